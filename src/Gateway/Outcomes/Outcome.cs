@@ -1,0 +1,42 @@
+using System.Text.Json;
+
+namespace Gateway.Outcomes;
+
+/// <summary>How a request ended. The API, the log, the metrics and the dashboard all use these words.</summary>
+internal enum Outcome
+{
+    Ok,
+    Preflight,
+    MissingKey,
+    MalformedKey,
+    UnknownKey,
+    WrongSecret,
+    RevokedKey,
+    ExpiredKey,
+    InsufficientScope,
+    IpNotAllowed,
+    RouteNotAllowed,
+    Forbidden,
+    RateLimited,
+    IpRateLimited,
+    BadRequest,
+    NotFound,
+    Conflict,
+    PayloadTooLarge,
+    BadGateway,
+    GatewayTimeout,
+    NoDestination,
+    StoreUnavailable,
+    ClientClosed,
+    StreamClosed,
+    InternalError,
+}
+
+internal static class OutcomeNames
+{
+    private static readonly string[] Names = [.. Enum.GetNames<Outcome>().Select(JsonNamingPolicy.SnakeCaseLower.ConvertName)];
+
+    public static int Count => Names.Length;
+
+    public static string Name(this Outcome outcome) => Names[(int)outcome];
+}

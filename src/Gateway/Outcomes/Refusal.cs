@@ -1,0 +1,47 @@
+namespace Gateway.Outcomes;
+
+/// <summary>A "no", as a value. <see cref="Reply"/> is the one mapping from its outcome to what a client is told.</summary>
+internal sealed record Refusal(Outcome Outcome, string? Detail = null)
+{
+    public static readonly Refusal StoreUnavailable = new(Outcome.StoreUnavailable) { RetryAfter = 1 };
+
+    /// <summary>The input field at fault.</summary>
+    public string? Field { get; init; }
+
+    /// <summary>For a credential of the wrong form, how to mend it.</summary>
+    public string? Hint { get; init; }
+
+    /// <summary>Whole seconds to wait.</summary>
+    public long? RetryAfter { get; init; }
+
+    public (string Required, string Current)? Scopes { get; init; }
+
+    public string Message => Detail ?? Reply.Message;
+
+    public (int Status, string Code, int GrpcStatus, string Message) Reply => Outcome switch
+    {
+        Outcome.MissingKey or Outcome.MalformedKey or Outcome.UnknownKey or Outcome.WrongSecret or Outcome.RevokedKey or Outcome.ExpiredKey
+            => (401, "UNAUTHORIZED", 16, "Authentication required"),
+        Outcome.InsufficientScope => (403, "INSUFFICIENT_SCOPE", 7, "This action requires a higher scope"),
+        Outcome.IpNotAllowed => (403, "FORBIDDEN", 7, "This key may not be used from this IP address"),
+        Outcome.RouteNotAllowed => (403, "FORBIDDEN", 7, "This key may not be used on this route"),
+        Outcome.Forbidden => (403, "FORBIDDEN", 7, "Not allowed"),
+        Outcome.RateLimited or Outcome.IpRateLimited => (429, "RATE_LIMIT_EXCEEDED", 8, "Too many requests"),
+        Outcome.BadRequest => (400, "BAD_REQUEST", 3, "Bad request"),
+        Outcome.NotFound => (404, "NOT_FOUND", 12, "Not found"),
+        Outcome.Conflict => (409, "CONFLICT", 10, "Conflict"),
+        Outcome.PayloadTooLarge => (413, "PAYLOAD_TOO_LARGE", 8, "The request body is too large"),
+        Outcome.BadGateway => (502, "BAD_GATEWAY", 14, "The backend could not be reached or gave an invalid reply"),
+        Outcome.GatewayTimeout => (504, "GATEWAY_TIMEOUT", 4, "The backend did not reply in time"),
+        Outcome.NoDestination => (503, "SERVICE_UNAVAILABLE", 14, "No backend is available"),
+        Outcome.StoreUnavailable => (503, "SERVICE_UNAVAILABLE", 14, "The request cannot be checked right now"),
+        _ => (500, "INTERNAL_ERROR", 13, "The gateway failed to handle the request"),
+    };
+
+    public static Refusal Invalid(string? field, string message) => new(Outcome.BadRequest, message) { Field = field };
+
+    public static Refusal Forbidden(string message, string? field = null) => new(Outcome.Forbidden, message) { Field = field };
+
+    public static Refusal NeedsScope(string required, string current) =>
+        new(Outcome.InsufficientScope, $"This action requires {required} scope") { Scopes = (required, current) };
+}

@@ -1,0 +1,68 @@
+using System.Net.Sockets;
+using Gateway.Outcomes;
+using StackExchange.Redis;
+
+namespace Gateway.Store;
+
+/// <summary>Where the store is: a Redis, or an embedded store that this or another process runs.</summary>
+internal sealed class StoreLocation : IDisposable
+{
+    private readonly EmbeddedStore? _running;
+
+    private StoreLocation(ConfigurationOptions options, string? directory, EmbeddedStore? running)
+    {
+        _running = running;
+        Directory = directory;
+        Options = options;
+
+        // Fail at once while disconnected. By default the client queues commands, and sends them when nobody waits for them any more.
+        options.BacklogPolicy = BacklogPolicy.FailFast;
+        options.ReconnectRetryPolicy = new LinearRetry(500);
+
+        // The first connection is retried by RedisLink, which keeps the reason for each failure.
+        options.AbortOnConnectFail = true;
+        options.ConnectRetry = 1;
+        options.AllowAdmin = true;
+        options.IncludeDetailInExceptions = false;
+        options.ClientName ??= "gateway";
+        if (IsEmbedded)
+        {
+            options.Protocol = RedisProtocol.Resp2;
+            options.ConfigurationChannel = "";
+            options.CommandMap = CommandMap.Create(["SUBSCRIBE"], available: false);
+        }
+    }
+
+    public ConfigurationOptions Options { get; }
+
+    public string? Directory { get; }
+
+    public bool IsEmbedded => Directory is not null;
+
+    /// <param name="joinRunning">Use the embedded store of a running gateway, where otherwise that is an error.</param>
+    public static StoreLocation Open(string redis, string dataDirectory, StoreSettings settings, bool joinRunning = false)
+    {
+        if (!string.IsNullOrWhiteSpace(redis))
+        {
+            return new StoreLocation(RedisAddress.Parse(redis), null, null);
+        }
+
+        if (DataDirectory.TryHold(dataDirectory) is { } held)
+        {
+            return new StoreLocation(Socket(held.SocketPath), dataDirectory, new EmbeddedStore(held, settings));
+        }
+
+        return joinRunning
+            ? new StoreLocation(Socket(DataDirectory.SocketOfHolder(dataDirectory)), dataDirectory, null)
+            : throw new ExpectedFailureException(
+                $"Another gateway is using the data directory {dataDirectory}. Stop it, choose another Gateway:DataDirectory, or set ConnectionStrings:Redis to run several.");
+    }
+
+    public override string ToString() => IsEmbedded
+        ? $"the embedded store in {Directory}"
+        : $"Redis at {string.Join(", ", Options.EndPoints.Select(EndPointCollection.ToString))}";
+
+    public void Dispose() => _running?.Dispose();
+
+    private static ConfigurationOptions Socket(string path) => new() { EndPoints = { new UnixDomainSocketEndPoint(path) } };
+}
