@@ -1,0 +1,36 @@
+using System.ComponentModel;
+
+namespace Gateway.RateLimits;
+
+internal sealed record RateLimitSettings
+{
+    public const string DefaultPlan = "default";
+
+    [Description("Limit per client address (IPv6: per /64), charged first and for every request.")]
+    public Limits PerIp { get; init; } = Limits.Parse("6000/1m");
+
+    [Description("Plans by name. A key has one. The plan named default always exists.")]
+    public IReadOnlyDictionary<string, Plan> Plans { get; init; } = new Dictionary<string, Plan>(StringComparer.OrdinalIgnoreCase) { [DefaultPlan] = new() };
+
+    [Description("Which limit headers replies carry: X-RateLimit-*, the IETF draft's RateLimit and RateLimit-Policy, or both.")]
+    public LimitHeaderStyle Headers { get; init; } = LimitHeaderStyle.XRateLimit;
+
+    /// <summary>A plan that has left the settings falls back to the default one.</summary>
+    public Plan PlanOrDefault(string name) => Plans.GetValueOrDefault(name) ?? Plans[DefaultPlan];
+}
+
+internal sealed record Plan
+{
+    [Description("Limit for each key.")]
+    public Limits PerKey { get; init; } = Limits.Parse("1000/1m");
+
+    [Description("Limit for an owner, over all of its keys.")]
+    public Limits PerOwner { get; init; } = Limits.None;
+}
+
+internal enum LimitHeaderStyle
+{
+    XRateLimit,
+    Ietf,
+    Both,
+}
