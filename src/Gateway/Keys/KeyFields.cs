@@ -1,0 +1,45 @@
+using System.ComponentModel;
+using System.Runtime.CompilerServices;
+
+namespace Gateway.Keys;
+
+/// <summary>The fields of a key as a caller gives them. A field that is set to null differs from one that is left out.</summary>
+internal class KeyFields
+{
+    private readonly HashSet<string> _given = [];
+
+    [Description("What the key is for. 1 to 200 characters.")]
+    public string? Name { get; set => field = Given(value); }
+
+    [Description("The customer or team that the key belongs to. Operators only.")]
+    public string? Owner { get; set => field = Given(value); }
+
+    [Description("READ, WRITE or ADMIN. The default is ADMIN.")]
+    public string? Scope { get; set => field = Given(value); }
+
+    [Description("An operator key manages everything. Operators only.")]
+    public bool? Operator { get; set => field = Given(value); }
+
+    [Description("A plan from the settings. Operators only.")]
+    public string? Plan { get; set => field = Given(value); }
+
+    [Description("Replaces the plan's per-key limits, such as \"100/s, 1000/1m\". Operators only.")]
+    public string? RateLimit { get; set => field = Given(value); }
+
+    [Description("Addresses or CIDR ranges. Empty means any.")]
+    public string?[]? AllowedIps { get; set => field = Given(value); }
+
+    [Description("Route ids. Empty means all.")]
+    public string?[]? Routes { get; set => field = Given(value); }
+
+    [Description("An RFC 3339 time, or null for never.")]
+    public string? ExpiresAt { get; set => field = Given(value); }
+
+    public bool Has(string property) => _given.Contains(property);
+
+    private T Given<T>(T value, [CallerMemberName] string property = "")
+    {
+        _given.Add(property);
+        return value;
+    }
+}

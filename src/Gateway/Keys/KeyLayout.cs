@@ -1,0 +1,38 @@
+using Gateway.RateLimits;
+using Gateway.Store;
+using StackExchange.Redis;
+
+namespace Gateway.Keys;
+
+/// <summary>Where keys live in the store. All of it shares one hash tag, so that a write is one script on Cluster too.</summary>
+internal sealed class KeyLayout(StoreClient store)
+{
+    public RedisKey Format { get; } = store.Key(StoreUpkeep.DurableTag, "format");
+
+    public RedisKey Head { get; } = store.Key(StoreUpkeep.DurableTag, "head");
+
+    /// <summary>A hash of the nodes that follow the feed: the revision that each has applied, and when it said so.</summary>
+    public RedisKey Nodes { get; } = store.Key(StoreUpkeep.DurableTag, "nodes");
+
+    public RedisKey Change(long revision) => Name($"change:{revision}");
+
+    public RedisKey Record(string id) => Name($"key:{id}");
+
+    /// <summary>The id of an imported key.</summary>
+    public RedisKey ByHash(string sha256) => Name($"hash:{sha256}");
+
+    public RedisKey IndexPage(long page) => Name($"index:{page}");
+
+    public RedisKey AuditEntry(long number) => Name($"audit:{number}");
+
+    /// <summary>Ids by position.</summary>
+    public RedisKey OwnerKeys(string owner) => Name($"owner:{Allowances.Digest(owner)}:keys");
+
+    /// <summary>Ids of keys that are not revoked, by expiry.</summary>
+    public RedisKey OwnerLive(string owner) => Name($"owner:{Allowances.Digest(owner)}:live");
+
+    /// <summary>Audit entry numbers.</summary>
+    public RedisKey OwnerAudit(string owner) => Name($"owner:{Allowances.Digest(owner)}:audit");
+
+    private RedisKey Name(string name) => store.Key(StoreUpkeep.DurableTag, name);
+}

@@ -1,0 +1,78 @@
+using System.Text.Json.Serialization;
+using Gateway.RateLimits;
+
+namespace Gateway.Keys;
+
+[JsonConverter(typeof(JsonStringEnumConverter<KeyStatus>))]
+public enum KeyStatus
+{
+    [JsonStringEnumMemberName("active")]
+    Active,
+
+    [JsonStringEnumMemberName("expired")]
+    Expired,
+
+    [JsonStringEnumMemberName("revoked")]
+    Revoked,
+}
+
+/// <summary>A key as it is stored. Its JSON is part of the store format.</summary>
+internal sealed record KeyRecord
+{
+    public required string Id { get; init; }
+
+    /// <summary>SHA-256 of the whole token, in lower-case hex.</summary>
+    public required string Sha256 { get; init; }
+
+    public required string Name { get; init; }
+
+    public string? Owner { get; init; }
+
+    public required Scope Scope { get; init; }
+
+    public bool Operator { get; init; }
+
+    public required string Plan { get; init; }
+
+    public string? RateLimit { get; init; }
+
+    // The JSON reader passes null for what is absent.
+    public string[] AllowedIps { get => field ?? []; init; }
+
+    public string[] Routes { get => field ?? []; init; }
+
+    public required DateTime CreatedAt { get; init; }
+
+    public required string CreatedBy { get; init; }
+
+    public bool CreatedByOperator { get; init; }
+
+    public DateTime? ExpiresAt { get; init; }
+
+    public DateTime? RevokedAt { get; init; }
+
+    public string? Replaces { get; init; }
+
+    public string? ReplacedBy { get; init; }
+
+    /// <summary>The token came from elsewhere and holds no id, so the key is found by its hash.</summary>
+    public bool Imported { get; init; }
+
+    /// <summary>The key's place in the order of creation, from 1.</summary>
+    public long Position { get; init; }
+
+    /// <summary>Numbers of the key's latest audit entries.</summary>
+    public long[] History { get => field ?? []; init; }
+
+    /// <summary>The owner whose ADMIN keys may see this key. An operator key has none, whatever its owner.</summary>
+    [JsonIgnore]
+    public string? Tenant => Operator ? null : Owner;
+
+    public static KeyStatus StatusOf(bool revoked, DateTime? expiresAt, DateTime now) =>
+        revoked ? KeyStatus.Revoked : expiresAt <= now ? KeyStatus.Expired : KeyStatus.Active;
+
+    public KeyStatus StatusAt(DateTime now) => StatusOf(RevokedAt is not null, ExpiresAt, now);
+
+    public Plan LimitsUnder(RateLimitSettings settings) =>
+        RateLimit is null ? settings.PlanOrDefault(Plan) : settings.PlanOrDefault(Plan) with { PerKey = Limits.Parse(RateLimit) };
+}

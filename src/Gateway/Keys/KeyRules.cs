@@ -1,0 +1,78 @@
+using System.Globalization;
+using System.Text;
+using Gateway.Outcomes;
+using Gateway.RateLimits;
+
+namespace Gateway.Keys;
+
+/// <summary>What the fields of a key may hold, under one version of the settings.</summary>
+internal sealed record KeyRules(TokenShape Shape, KeySettings Settings, RateLimitSettings Limits, IReadOnlyCollection<string> RouteIds)
+{
+    public const int MaxTextLength = 200;
+    public const int MaxListLength = 100;
+
+    /// <summary>Controls, and the characters that make a terminal or a page show other text than is there.</summary>
+    public static bool IsUnsafe(Rune rune) =>
+        Rune.GetUnicodeCategory(rune) is UnicodeCategory.Control or UnicodeCategory.LineSeparator or UnicodeCategory.ParagraphSeparator
+        || rune.Value is (>= 0x202A and <= 0x202E) or (>= 0x2066 and <= 0x2069) or 0xFFFD;
+
+    /// <summary>The key with the given fields in place, or the first field at fault.</summary>
+    /// <param name="restoring">The fields come from a backup, and may name a plan or a route that is gone.</param>
+    public Result<KeyRecord> Apply(KeyRecord key, KeyFields fields, bool restoring = false)
+    {
+        var steps = new (string Property, string Field, Func<KeyRecord> Set)[]
+        {
+            (nameof(fields.Name), "name", () => key with { Name = Text(fields.Name) ?? "" }),
+            (nameof(fields.Owner), "owner", () => key with { Owner = Owner(fields.Owner) }),
+            (nameof(fields.Scope), "scope", () => key with { Scope = Scopes.Parse(fields.Scope) ?? throw new FormatException("use READ, WRITE or ADMIN") }),
+            (nameof(fields.Operator), "operator", () => key with { Operator = fields.Operator ?? false }),
+            (nameof(fields.Plan), "plan", () => key with { Plan = Known(Text(fields.Plan) ?? RateLimitSettings.DefaultPlan, Limits.Plans.Keys, [key.Plan], restoring) }),
+            (nameof(fields.RateLimit), "rate_limit", () => key with { RateLimit = Text(fields.RateLimit) is { } text ? Checked(text, RateLimits.Limits.Parse) : null }),
+            (nameof(fields.AllowedIps), "allowed_ips", () => key with { AllowedIps = List(fields.AllowedIps, text => Checked(text, Networks.Parse)) }),
+            (nameof(fields.Routes), "routes", () => key with { Routes = List(fields.Routes, route => Known(route, RouteIds, key.Routes, restoring)) }),
+            (nameof(fields.ExpiresAt), "expires_at", () => key with { ExpiresAt = Text(fields.ExpiresAt) is { } text ? Times.Parse(text) : null }),
+        };
+        foreach (var (_, field, set) in steps.Where(step => fields.Has(step.Property)))
+        {
+            try
+            {
+                key = set();
+            }
+            catch (FormatException error)
+            {
+                return Refusal.Invalid(field, $"Invalid {field}: {error.Message}");
+            }
+        }
+
+        return key.Name.Length == 0 ? Refusal.Invalid("name", "A name is required")
+            : key is { Operator: true, Scope: not Scope.Admin } ? Refusal.Invalid("scope", "An operator key always has the ADMIN scope")
+            : key;
+    }
+
+    /// <summary>Null for blank text.</summary>
+    /// <exception cref="FormatException">The text is not fit to be stored and shown.</exception>
+    public string? Text(string? text) =>
+        string.IsNullOrWhiteSpace(text) ? null
+        : (text = text.Trim()).Length > MaxTextLength ? throw new FormatException($"use at most {MaxTextLength} characters")
+        : text.EnumerateRunes().Any(IsUnsafe) ? throw new FormatException("it must not hold control characters or broken text")
+        : Shape.IsIn(text) ? throw new FormatException("it holds a token, which would then be stored and shown")
+        : text;
+
+    private string? Owner(string? text) => Text(text) is var owner && owner is "." or ".." ? throw new FormatException("it cannot be . or .., which a URL cannot name") : owner;
+
+    // Keeps the text as its author wrote it.
+    private static string Checked<T>(string text, Func<string, T> parse)
+    {
+        _ = parse(text);
+        return text;
+    }
+
+    // A name that the key already has stays allowed, so that the rest of the key can be edited.
+    private static string Known(string name, IEnumerable<string> configured, IEnumerable<string> held, bool anyName) =>
+        configured.Concat(held).FirstOrDefault(known => known.Equals(name, StringComparison.OrdinalIgnoreCase))
+        ?? (anyName ? name : throw new FormatException($"\"{name}\" is not in the gateway's settings"));
+
+    private string[] List(string?[]? items, Func<string, string> check) => items?.Length > MaxListLength
+        ? throw new FormatException($"give at most {MaxListLength} entries")
+        : [.. (items ?? []).Select(item => check(Text(item) ?? throw new FormatException("an entry is empty"))).Distinct()];
+}
