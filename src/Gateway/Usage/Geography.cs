@@ -1,0 +1,85 @@
+using System.Globalization;
+using System.Net;
+using BitFaster.Caching.Lru;
+using MaxMind.Db;
+
+namespace Gateway.Usage;
+
+/// <summary>Places addresses with an MMDB file. Only the usage flush calls it, one call at a time.</summary>
+internal sealed partial class Geography(Func<GeoSettings> settings, ILogger<Geography> log) : IDisposable
+{
+    private const int MaxCached = 10_000;
+
+    private readonly FastConcurrentLru<IPAddress, Place?> _places = new(MaxCached);
+    private (string Path, DateTime Written, long Length) _version = ("", default, 0);
+    private Reader? _reader;
+
+    /// <summary>Reads the whole file, so that overwriting it in place cannot pull it from under a lookup.</summary>
+    public static Reader Open(string path) => new(path, FileAccessMode.Memory);
+
+    public static bool IsFileFault(Exception error) =>
+        error is IOException or UnauthorizedAccessException or InvalidDatabaseException or DeserializationException or ArgumentException;
+
+    /// <summary>Takes up a changed file. One that cannot be read leaves the last good one in use.</summary>
+    public void Refresh()
+    {
+        var path = settings().Database;
+        try
+        {
+            var file = path.Length > 0 && File.Exists(path) ? (FileInfo?)File.ResolveLinkTarget(path, returnFinalTarget: true) ?? new FileInfo(path) : null;
+            var version = file is null ? (path, default, 0) : (path, file.LastWriteTimeUtc, file.Length);
+            if (version == _version)
+            {
+                return;
+            }
+
+            _version = version;
+            var next = path.Length == 0 ? null : Open(path);
+            _reader?.Dispose();
+            _reader = next;
+            _places.Clear();
+        }
+        catch (Exception error) when (IsFileFault(error))
+        {
+            LogUnreadable(log, path, error.Message);
+        }
+    }
+
+    /// <param name="country">What a trusted proxy said. It wins where the database disagrees.</param>
+    public Place? Locate(IPAddress address, string? country)
+    {
+        var place = _reader is null ? null : _places.GetOrAdd(address, Find);
+        return country is null || place?.Country == country ? place : new Place(country);
+    }
+
+    public void Dispose() => _reader?.Dispose();
+
+    // MaxMind's layout nests its values. Several free databases keep them at the top.
+    private Place? Find(IPAddress address)
+    {
+        try
+        {
+            var found = _reader!.Find<Dictionary<string, object>>(address);
+            return (At(found, "country", "iso_code") ?? At(found, "country_code")) is string { Length: 2 } country
+                ? new Place(
+                    country.ToUpperInvariant(),
+                    (At(found, "city", "names", "en") ?? At(found, "city")) is string { Length: > 0 } city ? city : null,
+                    Number(At(found, "location", "latitude") ?? At(found, "latitude")),
+                    Number(At(found, "location", "longitude") ?? At(found, "longitude")),
+                    Number(At(found, "location", "accuracy_radius")) ?? 100)
+                : null;
+        }
+        catch (Exception error) when (IsFileFault(error))
+        {
+            return null;
+        }
+    }
+
+    private static object? At(object? value, params string[] path) =>
+        path.Aggregate(value, (current, name) => current is IDictionary<string, object> map && map.TryGetValue(name, out var next) ? next : null);
+
+    private static double? Number(object? value) => value is double or float or int or long ? Convert.ToDouble(value, CultureInfo.InvariantCulture) : null;
+
+    [LoggerMessage(LogLevel.Warning, "Cannot read the geography database {Path}: {Reason} The last good one stays in use.")]
+    private static partial void LogUnreadable(ILogger log, string path, string reason);
+}

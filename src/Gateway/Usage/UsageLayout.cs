@@ -1,0 +1,38 @@
+using Gateway.Store;
+using StackExchange.Redis;
+
+namespace Gateway.Usage;
+
+/// <summary>Where usage lives in the store. Keys are spread over a fixed number of hash tags, and each tag is flushed by one call.</summary>
+internal sealed class UsageLayout(StoreClient store)
+{
+    /// <summary>Part of the store format.</summary>
+    public const int Shards = 32;
+
+    /// <summary>Stands in for a key's id in the gateway's totals.</summary>
+    public const string Everything = "*";
+
+    private static readonly string[] Tags = [.. Enumerable.Range(0, Shards).Select(shard => $"usage:{shard}")];
+
+    // An id is random, so any of its characters spreads evenly enough.
+    public static int ShardOf(string id) => (id[0] + (7 * id[^1])) % Shards;
+
+    /// <summary>A hash of counts under "minute:outcome".</summary>
+    public RedisKey Hour(string id, long hour) => Of(id, $"{id}:hour:{hour}");
+
+    /// <summary>A hash of counts under "hour:outcome", with each hour's total under "hour:#" and its distinct addresses under "hour:@".</summary>
+    public RedisKey Day(string id, long day) => Of(id, $"{id}:day:{day}");
+
+    /// <summary>A hash of "requests first last country city" by address, with the latest address under "last".</summary>
+    public RedisKey Addresses(string id) => Of(id, $"{id}:ips");
+
+    public RedisKey LastUse(string id) => Of(id, $"{id}:last");
+
+    /// <summary>A sorted set of a day's busiest keys.</summary>
+    public RedisKey Busiest(int shard, long day) => store.Key(Tags[shard], $"busiest:{day}");
+
+    /// <summary>The number of the last batch that a node wrote to a shard.</summary>
+    public RedisKey Flushed(int shard, string node) => store.Key(Tags[shard], $"flushed:{node}");
+
+    private RedisKey Of(string id, string name) => store.Key(Tags[ShardOf(id)], name);
+}
