@@ -1,0 +1,152 @@
+using System.Buffers;
+using System.ComponentModel;
+using System.Diagnostics.Metrics;
+using System.Text.Encodings.Web;
+using System.Text.Json;
+using Gateway.Outcomes;
+
+namespace Gateway.Telemetry;
+
+internal sealed record AccessLogSettings
+{
+    [Description("Write one JSON line for each request.")]
+    public bool Enabled { get; init; } = true;
+
+    [Description("The file to append to. Empty means standard output. Needs a restart.")]
+    public string Path { get; init; } = "";
+}
+
+/// <summary>What is logged of a request. Every value is already free of secrets.</summary>
+internal readonly record struct AccessEntry(
+    string RequestId, string Listener, string Method, string Target, string? Route, int Status, Outcome Outcome, string? KeyId, string? Owner, string ClientIp, TimeSpan Duration, string? TraceId);
+
+/// <summary>Requests append to a buffer and one thread writes it out. When the output stalls, lines are dropped and counted.</summary>
+internal sealed class AccessLog : IDisposable
+{
+    private const int MaxBufferedBytes = 4 << 20;
+    private const int WakeAtBytes = 128 << 10;
+
+    // Still escapes quotes and control characters, so no value can end a string or a line.
+    private static readonly JsonWriterOptions Json = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping, SkipValidation = true };
+
+    private readonly Lock _lock = new();
+    private readonly Stream _output;
+    private readonly Counter<long> _dropped;
+    private readonly Thread _thread;
+    private readonly ManualResetEventSlim _wake = new(false, spinCount: 0);
+    private readonly Utf8JsonWriter _json;
+    private ArrayBufferWriter<byte> _filling = new();
+    private volatile bool _stopping;
+
+    public AccessLog(Stream output, Meter meter)
+    {
+        _output = output;
+        _json = new Utf8JsonWriter(_filling, Json);
+        _dropped = meter.CreateCounter<long>("gateway.access_log.dropped", description: "Access log lines dropped because the output was slow or failed.");
+        _dropped.Add(0);
+        _thread = new Thread(WriteOut) { IsBackground = true, Name = "Access log" };
+        _thread.Start();
+    }
+
+    public static Stream OpenOutput(AccessLogSettings settings)
+    {
+        try
+        {
+            return settings.Path.Length == 0 ? Console.OpenStandardOutput() : new FileStream(settings.Path, FileMode.OpenOrCreate, FileAccess.Write, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            throw new ExpectedFailureException($"Cannot write the access log (Gateway:AccessLog:Path): {error.Message}", error);
+        }
+    }
+
+    public void Write(in AccessEntry entry)
+    {
+        lock (_lock)
+        {
+            if (_filling.WrittenCount > MaxBufferedBytes)
+            {
+                _dropped.Add(1);
+                return;
+            }
+
+            var json = _json;
+            json.Reset(_filling);
+            json.WriteStartObject();
+            json.WriteString("time"u8, DateTime.UtcNow);
+            json.WriteString("request_id"u8, entry.RequestId);
+            json.WriteString("listener"u8, entry.Listener);
+            json.WriteString("method"u8, entry.Method);
+            json.WriteString("path"u8, entry.Target);
+            json.WriteString("route"u8, entry.Route);
+            json.WriteNumber("status"u8, entry.Status);
+            json.WriteString("outcome"u8, entry.Outcome.Name());
+            json.WriteString("key_id"u8, entry.KeyId);
+            json.WriteString("owner"u8, entry.Owner);
+            json.WriteString("client_ip"u8, entry.ClientIp);
+            json.WriteNumber("duration_ms"u8, new decimal((int)Math.Min(entry.Duration.Ticks / 100, int.MaxValue), 0, 0, false, 2));
+            if (entry.TraceId is not null)
+            {
+                json.WriteString("trace_id"u8, entry.TraceId);
+            }
+
+            json.WriteEndObject();
+            json.Flush();
+            _filling.Write("\n"u8);
+            if (_filling.WrittenCount > WakeAtBytes && !_wake.IsSet)
+            {
+                _wake.Set();
+            }
+        }
+    }
+
+    public void Dispose()
+    {
+        _stopping = true;
+        _wake.Set();
+        if (_thread.Join(TimeSpan.FromSeconds(2)))
+        {
+            _output.Dispose();
+        }
+    }
+
+    private void WriteOut()
+    {
+        var full = new ArrayBufferWriter<byte>();
+        for (var last = false; !last;)
+        {
+            _wake.Wait(100);
+            last = _stopping;
+            lock (_lock)
+            {
+                _wake.Reset();
+                (_filling, full) = (full, _filling);
+            }
+
+            try
+            {
+                if (full.WrittenCount > 0)
+                {
+                    Append(full.WrittenSpan);
+                }
+            }
+            catch (IOException)
+            {
+                _dropped.Add(full.WrittenSpan.Count((byte)'\n'));
+            }
+
+            full.ResetWrittenCount();
+        }
+    }
+
+    private void Append(ReadOnlySpan<byte> lines)
+    {
+        // The file may have been rotated by truncation, and FileMode.Append would go on at its old offset.
+        if (_output.CanSeek)
+        {
+            _output.Seek(0, SeekOrigin.End);
+        }
+
+        _output.Write(lines);
+    }
+}

@@ -1,0 +1,55 @@
+using System.Diagnostics.Metrics;
+using Gateway.Keys;
+using Microsoft.Extensions.DependencyInjection.Extensions;
+using Microsoft.Extensions.Logging.Console;
+using OpenTelemetry;
+using OpenTelemetry.Logs;
+using OpenTelemetry.Metrics;
+using OpenTelemetry.Resources;
+
+namespace Gateway.Telemetry;
+
+internal static class TelemetryServices
+{
+    /// <summary>Messages go to standard error, which leaves standard output to the access log and to results.</summary>
+    public static IServiceCollection AddGuardedLogging(this IServiceCollection services, IConfiguration configuration, TokenShape shape)
+    {
+        services.AddLogging(logging => logging
+            .AddFilter("Microsoft.Hosting.Lifetime", LogLevel.Warning)
+            .AddSimpleConsole(options => (options.SingleLine, options.UseUtcTimestamp, options.TimestampFormat) = (true, true, "yyyy-MM-dd'T'HH:mm:ss'Z' "))
+            .AddConsole(options => (options.LogToStandardErrorThreshold, options.QueueFullMode) = (LogLevel.Trace, ConsoleLoggerQueueFullMode.DropWrite))
+            .AddConfiguration(configuration.GetSection("Logging")));
+        return services.Replace(ServiceDescriptor.Singleton<ILoggerFactory>(provider => new GuardedLoggerFactory(ActivatorUtilities.CreateInstance<LoggerFactory>(provider), shape)));
+    }
+
+    /// <summary>Prometheus always, and OTLP for each signal that the standard OTEL_* variables give an endpoint.</summary>
+    public static void AddExporters(this IServiceCollection services, IConfiguration configuration, Meter meter)
+    {
+        bool Exports(string signal) =>
+            configuration[$"OTEL_{signal}_EXPORTER"] != "none"
+            && (!string.IsNullOrEmpty(configuration["OTEL_EXPORTER_OTLP_ENDPOINT"]) || !string.IsNullOrEmpty(configuration[$"OTEL_EXPORTER_OTLP_{signal}_ENDPOINT"]));
+
+        var telemetry = services.AddOpenTelemetry()
+            .ConfigureResource(resource => resource.AddService("gateway").AddEnvironmentVariableDetector())
+            .WithMetrics(metrics => metrics
+                .AddMeter(meter.Name)
+                .AddView(instrument => instrument.Meter == meter ? new MetricStreamConfiguration { CardinalityLimit = instrument.Name.StartsWith("gateway.request", StringComparison.Ordinal) ? 5000 : 16 } : MetricStreamConfiguration.Drop)
+                .AddPrometheusExporter(options => options.ScrapeResponseCacheDurationMilliseconds = 0));
+        if (!Exports("TRACES") && !Exports("METRICS") && !Exports("LOGS"))
+        {
+            return;
+        }
+
+        telemetry.UseOtlpExporter();
+        if (Exports("TRACES"))
+        {
+            telemetry.WithTracing(tracing => tracing.AddSource(RequestTelemetry.Name));
+        }
+
+        services.Configure<OpenTelemetryLoggerOptions>(options => options.IncludeFormattedMessage = true);
+        if (!Exports("LOGS"))
+        {
+            services.AddLogging(logging => logging.AddFilter<OpenTelemetryLoggerProvider>(null, LogLevel.None));
+        }
+    }
+}
