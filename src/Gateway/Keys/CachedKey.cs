@@ -4,6 +4,10 @@ using Gateway.RateLimits;
 
 namespace Gateway.Keys;
 
+/// <summary>What a key's requests on a route are charged to, under one version of the settings.</summary>
+/// <param name="Allowance">Null when no limit applies.</param>
+internal readonly record struct Charge(RateLimitSettings Settings, RouteLimit? Route, string Plan, Allowance? Allowance);
+
 /// <summary>A key with everything that a request needs of it worked out once. An edit makes a new one.</summary>
 internal sealed class CachedKey(KeyRecord record)
 {
@@ -22,29 +26,26 @@ internal sealed class CachedKey(KeyRecord record)
 
     public bool AllowsRoute(string routeId) => record.Routes.Length == 0 || record.Routes.Contains(routeId, StringComparer.OrdinalIgnoreCase);
 
-    /// <summary>What a request with this key is charged to. Null when no limit applies.</summary>
-    public Allowance? AllowanceFor(RouteLimit? route, RateLimitSettings settings, Allowances allowances)
+    public Charge ChargeFor(RouteLimit? route, RateLimitSettings settings, Allowances allowances)
     {
         var charges = _charges;
         foreach (var charge in charges)
         {
             if (ReferenceEquals(charge.Settings, settings) && charge.Route == route)
             {
-                return charge.Allowance;
+                return charge;
             }
         }
 
         var limits = record.LimitsUnder(settings);
-        var allowance = allowances.ForKey(record.Id, record.Owner, limits.PerKey, limits.PerOwner, route);
+        var made = new Charge(settings, route, allowances.PlanInForce(record.Plan, settings), allowances.ForKey(record.Id, record.Owner, limits.PerKey, limits.PerOwner, route));
 
         // Two requests may race here. The loser's allowance is merely used once: the store keeps the count.
-        _charges = [.. charges.Where(charge => ReferenceEquals(charge.Settings, settings)), new Charge(settings, route, allowance)];
-        return allowance;
+        _charges = [.. charges.Where(charge => ReferenceEquals(charge.Settings, settings)), made];
+        return made;
     }
 
     private static string ForHeader(string text) => text.AsSpan().ContainsAnyExceptInRange(' ', '~') || text.Contains('%')
         ? string.Concat(Encoding.UTF8.GetBytes(text).Select(unit => unit is >= 0x20 and <= 0x7E and not (byte)'%' ? $"{(char)unit}" : $"%{unit:X2}"))
         : text;
-
-    private readonly record struct Charge(RateLimitSettings Settings, RouteLimit? Route, Allowance? Allowance);
 }

@@ -36,7 +36,5 @@ internal static class OutcomeNames
 {
     private static readonly string[] Names = [.. Enum.GetNames<Outcome>().Select(JsonNamingPolicy.SnakeCaseLower.ConvertName)];
 
-    public static int Count => Names.Length;
-
     public static string Name(this Outcome outcome) => Names[(int)outcome];
 }

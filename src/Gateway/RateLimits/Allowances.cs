@@ -12,12 +12,13 @@ namespace Gateway.RateLimits;
 internal sealed record RouteLimit(string RouteId, Limits Limits);
 
 /// <summary>Decides which windows a request is charged to, and names them in the store. Null stands for no limit.</summary>
-internal sealed class Allowances(StoreClient store)
+internal sealed partial class Allowances(StoreClient store, ILogger<Allowances> log)
 {
     private const int MaxAddresses = 20_000;
 
     // New settings bring a new Limits object, which retires the allowance made for the old one.
     private readonly FastConcurrentLru<(UInt128 Network, RouteLimit? Route), (Limits Limits, Allowance Allowance)> _byAddress = new(MaxAddresses);
+    private readonly FastConcurrentLru<string, bool> _missingPlans = new(100);
 
     /// <param name="route">The anonymous route whose limit this is, or null for the per-IP limit.</param>
     public Allowance? ForAddress(IPAddress address, Limits limits, RouteLimit? route = null)
@@ -51,6 +52,23 @@ internal sealed class Allowances(StoreClient store)
         return windows.Length == 0 ? null : new Allowance(windows);
     }
 
+    /// <summary>The plan that a key is held to, with one warning for each plan that has left the settings.</summary>
+    public string PlanInForce(string plan, RateLimitSettings settings)
+    {
+        if (settings.Plans.ContainsKey(plan))
+        {
+            return plan;
+        }
+
+        if (!_missingPlans.TryGet(plan, out _))
+        {
+            _missingPlans.AddOrUpdate(plan, true);
+            LogMissingPlan(log, plan);
+        }
+
+        return RateLimitSettings.DefaultPlan;
+    }
+
     /// <summary>Stands in for users' text in a store key, where braces and colons would have a meaning.</summary>
     public static string Digest(string text) => Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(text)), 0, 16);
 
@@ -66,4 +84,7 @@ internal sealed class Allowances(StoreClient store)
             ? BinaryPrimitives.ReadUInt32BigEndian(bytes)
             : new UInt128(6, BinaryPrimitives.ReadUInt64BigEndian(bytes));
     }
+
+    [LoggerMessage(LogLevel.Warning, "A key is on the plan {Plan}, which is not in Gateway:RateLimits:Plans. Such keys get the default plan's limits.")]
+    private static partial void LogMissingPlan(ILogger log, string plan);
 }

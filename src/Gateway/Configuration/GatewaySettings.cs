@@ -1,0 +1,126 @@
+using System.ComponentModel;
+using System.ComponentModel.DataAnnotations;
+using System.Net;
+using Gateway.Alerts;
+using Gateway.Keys;
+using Gateway.RateLimits;
+using Gateway.Store;
+using Gateway.Telemetry;
+using Gateway.Usage;
+
+namespace Gateway.Configuration;
+
+/// <summary>The <c>Gateway</c> section. The values here are the defaults.</summary>
+internal sealed record GatewaySettings
+{
+    [Description("The embedded store's folder. Unused when Redis is set. Needs a restart.")]
+    [MinLength(1, ErrorMessage = "name a folder")]
+    public string DataDirectory { get; init; } = "data";
+
+    [Description("Starts every generated token. A token with another prefix is refused. Needs a restart.")]
+    [RegularExpression("[A-Za-z][A-Za-z0-9_-]{2,31}", ErrorMessage = "use 3 to 32 letters, digits, _ and -, starting with a letter")]
+    [MinLength(1, ErrorMessage = "give a prefix, such as zlk_live_")]
+    public string KeyPrefix { get; init; } = "zlk_live_";
+
+    public CredentialSettings Credentials { get; init; } = new();
+
+    [Description("Addresses or CIDR ranges of the proxies whose X-Forwarded-For is believed. Empty trusts no one.")]
+    public IReadOnlyList<IPNetwork> TrustedProxies { get; init; } = [];
+
+    [Description("How long a node that cannot reach the store keeps serving the keys that it has cached. 0s refuses at once.")]
+    public TimeSpan OutageGrace { get; init; } = TimeSpan.FromMinutes(5);
+
+    public RateLimitSettings RateLimits { get; init; } = new();
+
+    public KeySettings Keys { get; init; } = new();
+
+    public AccessLogSettings AccessLog { get; init; } = new();
+
+    public UsageSettings Usage { get; init; } = new();
+
+    public GeoSettings Geo { get; init; } = new();
+
+    public AlertSettings Alerts { get; init; } = new();
+
+    public CorsSettings Cors { get; init; } = new();
+
+    public IdentitySettings Identity { get; init; } = new();
+
+    public ForwardAuthSettings ForwardAuth { get; init; } = new();
+
+    public DashboardSettings Dashboard { get; init; } = new();
+
+    public StoreSettings Store { get; init; } = new();
+
+    public ShutdownSettings Shutdown { get; init; } = new();
+}
+
+internal sealed record CredentialSettings
+{
+    [Description("Headers that hold a bare key, such as apikey. Authorization: Bearer is always read.")]
+    [RegularExpression("[A-Za-z0-9_-]{1,64}", ErrorMessage = "write a header name, such as apikey")]
+    public IReadOnlyList<string> Headers { get; init; } = [];
+
+    [Description("Query parameters that hold a key. An empty list turns keys in URLs off.")]
+    [RegularExpression("[A-Za-z0-9_.-]{1,64}", ErrorMessage = "write a parameter name, such as token")]
+    public IReadOnlyList<string> QueryParameters { get; init; } = ["token"];
+}
+
+internal sealed record CorsSettings
+{
+    [Description("Origins whose pages may call the proxied routes: https://app.example.com, https://*.example.com or *. Empty leaves CORS to the backend.")]
+    [RegularExpression(@"\*|[A-Za-z][A-Za-z0-9+.-]*://(\*\.)?[^/\s*?#@]+/?", ErrorMessage = "write a scheme and a host with no path, such as https://app.example.com, or *")]
+    public IReadOnlyList<string> AllowedOrigins { get; init; } = [];
+
+    [Description("Let those pages send cookies.")]
+    public bool AllowCredentials { get; init; }
+}
+
+internal sealed record IdentitySettings
+{
+    [Description("A PEM file with a P-256 private key. When set, backends also get X-Gateway-Identity, a signed JWT.")]
+    public string SigningKeyFile { get; init; } = "";
+
+    [Description("More PEM keys to list in the JWKS: the next or the previous signing key, during a change.")]
+    public IReadOnlyList<string> PublishedKeyFiles { get; init; } = [];
+
+    [Description("The JWT's iss claim.")]
+    [MinLength(1, ErrorMessage = "give a name or a URL")]
+    public string Issuer { get; init; } = "gateway";
+}
+
+internal enum FrontProxy
+{
+    Nginx,
+    Traefik,
+    Caddy,
+    Envoy,
+}
+
+internal sealed record ForwardAuthSettings
+{
+    [Description("The proxy that calls /auth: nginx, traefik, caddy or envoy. Empty turns /auth off.")]
+    public FrontProxy? Proxy { get; init; }
+}
+
+internal sealed record DashboardSettings
+{
+    [Description("The address at which clients reach the proxy, for the dashboard's curl line. Empty uses the Proxy listener's.")]
+    [RegularExpression("https?://[A-Za-z0-9._:/\\[\\]-]+", ErrorMessage = "write a URL, such as https://api.example.com")]
+    public string ProxyUrl { get; init; } = "";
+
+    [Description("How long a sign-in lasts.")]
+    [Range(typeof(TimeSpan), "00:00:01", "30.00:00:00", ErrorMessage = "use 1s to 30d")]
+    public TimeSpan SessionLife { get; init; } = TimeSpan.FromHours(8);
+}
+
+internal sealed record ShutdownSettings
+{
+    [Description("After SIGTERM, how long the node reports not ready and still accepts connections, so that load balancers can move away.")]
+    [Range(typeof(TimeSpan), "00:00:00", "01:00:00", ErrorMessage = "use 0s to 1h")]
+    public TimeSpan Delay { get; init; } = TimeSpan.FromSeconds(3);
+
+    [Description("How long open requests then have to finish, before they and all streams are closed.")]
+    [Range(typeof(TimeSpan), "00:00:00", "01:00:00", ErrorMessage = "use 0s to 1h")]
+    public TimeSpan Drain { get; init; } = TimeSpan.FromSeconds(10);
+}

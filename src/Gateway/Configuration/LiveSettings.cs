@@ -1,0 +1,22 @@
+using Yarp.ReverseProxy.Configuration;
+
+namespace Gateway.Configuration;
+
+/// <summary>The snapshot in force, for the gateway and for YARP.</summary>
+internal sealed class LiveSettings(Snapshot first)
+{
+    private volatile Snapshot _current = first;
+
+    public Snapshot Current => _current;
+
+    /// <summary>The snapshot that the process started with, which still holds for settings that need a restart.</summary>
+    public Snapshot AtStart { get; } = first;
+
+    public InMemoryConfigProvider Yarp { get; } = new([.. first.Routes.Select(route => route.Config)], first.Clusters);
+
+    public void Apply(Snapshot next)
+    {
+        _current = next with { KeyRules = next.KeyRules with { Shape = AtStart.Shape } };
+        Yarp.Update([.. next.Routes.Select(route => route.Config)], next.Clusters);
+    }
+}

@@ -1,0 +1,66 @@
+using System.Text.Json;
+
+namespace Gateway.Configuration;
+
+/// <summary>A value or a section of the settings, before it has a type. As in ASP.NET Core, names ignore case and a colon separates them.</summary>
+internal sealed class Setting(string name = "", string path = "")
+{
+    private readonly OrderedDictionary<string, Setting> _children = new(StringComparer.OrdinalIgnoreCase);
+    private bool _given;
+
+    public string Name => name;
+
+    public string Path => path;
+
+    public string? Value { get; private set; }
+
+    public IReadOnlyCollection<Setting> Children => _children.Values;
+
+    public Setting? Find(string relativePath) => relativePath.Split(':').Aggregate((Setting?)this, (node, part) => node?._children.GetValueOrDefault(part));
+
+    /// <summary>Replaces whatever is at the path.</summary>
+    public void Set(string relativePath, string? value)
+    {
+        var node = Reach(relativePath);
+        node._children.Clear();
+        node.Value = value;
+    }
+
+    public void Remove(string childName) => _children.Remove(childName);
+
+    public void Load(JsonElement json, Problems problems)
+    {
+        if (json.ValueKind == JsonValueKind.Object)
+        {
+            foreach (var property in json.EnumerateObject().Where(property => property.Name != "$schema" && !property.Name.StartsWith("//", StringComparison.Ordinal)))
+            {
+                Reach(property.Name).Load(property.Value, problems);
+            }
+        }
+        else if (_given || _children.Count > 0)
+        {
+            problems.Add(path, "it is given twice; keep one");
+        }
+        else if (json.ValueKind == JsonValueKind.Array)
+        {
+            foreach (var (index, item) in json.EnumerateArray().Index())
+            {
+                Reach($"{index}").Load(item, problems);
+            }
+        }
+        else
+        {
+            Value = json.ValueKind switch { JsonValueKind.Null => null, JsonValueKind.String => json.GetString(), _ => json.GetRawText() };
+        }
+
+        _given = true;
+    }
+
+    public IEnumerable<KeyValuePair<string, string?>> Flatten() => _children.Count == 0 ? [new(path, Value)] : Children.SelectMany(child => child.Flatten());
+
+    private Setting Reach(string relativePath) => relativePath.Split(':').Aggregate(this, (node, part) =>
+    {
+        node.Value = null;
+        return node._children.GetValueOrDefault(part) ?? (node._children[part] = new Setting(part, node.Path.Length == 0 ? part : $"{node.Path}:{part}"));
+    });
+}

@@ -1,0 +1,122 @@
+using System.Collections;
+using System.ComponentModel.DataAnnotations;
+using System.Reflection;
+
+namespace Gateway.Configuration;
+
+/// <summary>
+/// Gives settings their types. ASP.NET Core's binder stops at the first fault, skips list items that it cannot read and
+/// appends to default lists; this one reports every fault with its path, and an unknown name with a suggestion.
+/// </summary>
+internal sealed class SettingsBinder(Problems problems)
+{
+    public T Bind<T>(Setting section, T target)
+        where T : class
+    {
+        var members = SettingTypes.Members(target.GetType());
+        foreach (var child in section.Children)
+        {
+            if (members.FirstOrDefault(member => member.Name.Equals(child.Name, StringComparison.OrdinalIgnoreCase)) is not { } property)
+            {
+                problems.Add(child.Path, $"there is no such setting; {Spelling.Suggest(child.Name, [.. members.Select(member => member.Name)])}");
+                continue;
+            }
+
+            var value = Read(child, property.PropertyType, property.GetValue(target), [.. property.GetCustomAttributes<ValidationAttribute>()]);
+            try
+            {
+                property.SetMethod?.Invoke(target, [value]);
+            }
+            catch (TargetInvocationException error)
+            {
+                problems.Add(child.Path, error.InnerException!.Message.Split(" (Parameter")[0]);
+            }
+        }
+
+        return target;
+    }
+
+    /// <returns>The default, where the setting is blank or at fault.</returns>
+    private object? Read(Setting setting, Type declared, object? standard, ValidationAttribute[] rules)
+    {
+        var type = Nullable.GetUnderlyingType(declared) ?? declared;
+        if (SettingTypes.ListItem(type) is { } item)
+        {
+            return ReadList(setting, item, rules);
+        }
+
+        if (SettingTypes.IsValue(type))
+        {
+            // YARP writes a set of flags as a list.
+            var text = type.IsDefined(typeof(FlagsAttribute)) && setting.Children.Count > 0 ? string.Join(',', setting.Children.Select(child => child.Value)) : setting.Value;
+            if (text is null && setting.Children.Count > 0)
+            {
+                problems.Add(setting.Path, "give one value here, not a section or a list");
+            }
+
+            return text is null || (text.Length == 0 && type != typeof(string)) ? (type == declared ? standard : null) : ReadValue(setting.Path, type, text, rules) ?? standard;
+        }
+
+        if (!string.IsNullOrEmpty(setting.Value))
+        {
+            problems.Add(setting.Path, "give a section in braces here, not a value");
+        }
+
+        return SettingTypes.DictionaryItem(type) is { } entry ? ReadDictionary(setting, entry, standard) : Bind(setting, standard ?? Activator.CreateInstance(type)!);
+    }
+
+    private object? ReadValue(string path, Type type, string text, ValidationAttribute[] rules)
+    {
+        try
+        {
+            var value = SettingTypes.Parse(type, text);
+            return rules.FirstOrDefault(rule => !rule.IsValid(value)) switch
+            {
+                null => value,
+                RangeAttribute { ErrorMessage: null } range => throw new FormatException($"use {range.Minimum} to {range.Maximum}"),
+                var rule => throw new FormatException(rule.ErrorMessage),
+            };
+        }
+        catch (FormatException error)
+        {
+            problems.Add(path, error.Message);
+            return null;
+        }
+    }
+
+    // One value with commas is a list too, which is how an environment variable gives one.
+    private Array ReadList(Setting setting, Type item, ValidationAttribute[] rules)
+    {
+        var named = setting.Children.Any(child => !child.Name.All(char.IsAsciiDigit));
+        if (named || (!string.IsNullOrEmpty(setting.Value) && !SettingTypes.IsValue(item)))
+        {
+            problems.Add(setting.Path, "give a list in square brackets here");
+            return Array.CreateInstance(item, 0);
+        }
+
+        object[] items =
+        [
+            .. (setting.Value?.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).Select(text => ReadValue(setting.Path, item, text, rules))
+                ?? setting.Children.OrderBy(child => child.Name.PadLeft(10, '0'), StringComparer.Ordinal).Where(child => child.Value != "").Select(child => Read(child, item, null, rules))).OfType<object>(),
+        ];
+        var list = Array.CreateInstance(item, items.Length);
+        items.CopyTo(list, 0);
+        return list;
+    }
+
+    private IDictionary ReadDictionary(Setting setting, Type item, object? standard)
+    {
+        var entries = (IDictionary)Activator.CreateInstance(typeof(Dictionary<,>).MakeGenericType(typeof(string), item), StringComparer.OrdinalIgnoreCase)!;
+        foreach (DictionaryEntry entry in standard as IDictionary ?? new Hashtable())
+        {
+            entries[entry.Key] = entry.Value;
+        }
+
+        foreach (var child in setting.Children)
+        {
+            entries[child.Name] = Read(child, item, item == typeof(string) ? "" : null, []);
+        }
+
+        return entries;
+    }
+}

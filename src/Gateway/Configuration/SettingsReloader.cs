@@ -1,0 +1,98 @@
+using System.Diagnostics.Metrics;
+using Gateway.Outcomes;
+
+namespace Gateway.Configuration;
+
+/// <summary>
+/// Applies edits to the settings file. It compares content rather than waiting for file events, which miss a swapped
+/// symlink, a network mount and a bind-mounted file.
+/// </summary>
+internal sealed partial class SettingsReloader : BackgroundService
+{
+    private static readonly string[] NeedRestart =
+    [
+        "Kestrel", "ConnectionStrings", "Logging", "Gateway:DataDirectory", "Gateway:KeyPrefix", "Gateway:Store", "Gateway:Keys:CacheSize", "Gateway:AccessLog:Path",
+    ];
+
+    private readonly SettingsSource _source;
+    private readonly LiveSettings _live;
+    private readonly ILogger _log;
+    private readonly Counter<long> _reloads;
+    private string? _complaint;
+
+    public SettingsReloader(SettingsSource source, LiveSettings live, Meter meter, ILogger<SettingsReloader> log)
+    {
+        (_source, _live, _log) = (source, live, log);
+        _reloads = meter.CreateCounter<long>("gateway.settings.reloads", description: "Edits to the settings, by whether they were applied.");
+        Count("applied", 0);
+        Count("rejected", 0);
+        meter.CreateObservableGauge("gateway.settings.stale", () => _complaint is null ? 0 : 1, description: "1 while the settings file holds an edit that was rejected.");
+    }
+
+    protected override async Task ExecuteAsync(CancellationToken stoppingToken)
+    {
+        using var timer = new PeriodicTimer(TimeSpan.FromMilliseconds(500));
+        var seen = "";
+        while (await timer.WaitForNextTickAsync(stoppingToken))
+        {
+            try
+            {
+                // The content must hold still for two looks, so that a file which is being written is not judged.
+                var text = _source.ReadText();
+                var (before, now) = (seen, Snapshot.FingerprintOf(text, _live.Current.Gateway.Identity));
+                seen = now;
+
+                // A rejected edit is tried again: what it lacked may be a file that has arrived since.
+                if (now == before && (now != _live.Current.Fingerprint || _complaint is not null))
+                {
+                    Apply(await Snapshot.LoadAsync(_source, text));
+                }
+            }
+            catch (Exception error)
+            {
+                Reject(error is ExpectedFailureException ? error.Message : error.ToString());
+            }
+        }
+    }
+
+    private void Apply(Snapshot next)
+    {
+        _live.Apply(next);
+        _complaint = null;
+        Count("applied", 1);
+        LogApplied(_log, next.Routes.Count);
+        foreach (var warning in next.Warnings)
+        {
+            LogWarning(_log, warning);
+        }
+
+        foreach (var path in NeedRestart.Where(path => !Values(next, path).SetEquals(Values(_live.AtStart, path))))
+        {
+            LogWarning(_log, $"The change to {path} needs a restart. Until then the old value holds.");
+        }
+    }
+
+    private void Reject(string complaint)
+    {
+        if (complaint != _complaint)
+        {
+            _complaint = complaint;
+            Count("rejected", 1);
+            LogRejected(_log, complaint);
+        }
+    }
+
+    private void Count(string result, int amount) => _reloads.Add(amount, new KeyValuePair<string, object?>("result", result));
+
+    private static HashSet<(string Path, string? Value)> Values(Snapshot snapshot, string path) =>
+        [.. (snapshot.Raw.Find(path)?.Flatten() ?? []).Where(entry => !string.IsNullOrEmpty(entry.Value)).Select(entry => (entry.Key.ToUpperInvariant(), entry.Value))];
+
+    [LoggerMessage(LogLevel.Warning, "{Warning}")]
+    public static partial void LogWarning(ILogger log, string warning);
+
+    [LoggerMessage(LogLevel.Information, "Settings reloaded: {Routes} routes.")]
+    private static partial void LogApplied(ILogger log, int routes);
+
+    [LoggerMessage(LogLevel.Error, "The edit was not applied, and the last good settings keep serving. {Problems}")]
+    private static partial void LogRejected(ILogger log, string problems);
+}

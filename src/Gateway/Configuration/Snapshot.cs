@@ -1,0 +1,91 @@
+using Gateway.Keys;
+using Yarp.ReverseProxy.Configuration;
+
+namespace Gateway.Configuration;
+
+/// <summary>One version of the settings that has passed every check. A request reads one snapshot from start to end.</summary>
+internal sealed record Snapshot(Setting Raw, AllSettings All, IReadOnlyList<RoutePolicy> Routes, IReadOnlyList<ClusterConfig> Clusters, SigningKeys Signing, KeyRules KeyRules, IReadOnlyList<string> Warnings)
+{
+    /// <summary>The content that this snapshot was made from.</summary>
+    public required string Fingerprint { get; init; }
+
+    public GatewaySettings Gateway => All.Gateway;
+
+    public TokenShape Shape => KeyRules.Shape;
+
+    /// <param name="needsRoutes">False for a command that only opens the store.</param>
+    /// <exception cref="Outcomes.ExpectedFailureException">Lists every problem with its path and remedy.</exception>
+    public static async Task<Snapshot> LoadAsync(SettingsSource source, string text, bool needsRoutes = true)
+    {
+        var problems = new Problems();
+        var raw = source.Parse(text, problems);
+        ListenerRules.AddDefaults(raw);
+        GatewayRules.CheckLogging(raw.Find("Logging"), problems);
+        var all = WithFullPaths(BindKnownSections(raw, problems), source.Folder);
+        RouteConfig[] routes = [.. all.ReverseProxy.Routes.Select(route => route.Value with { RouteId = route.Key })];
+        ClusterConfig[] clusters = [.. all.ReverseProxy.Clusters.Select(cluster => cluster.Value with { ClusterId = cluster.Key })];
+        if (needsRoutes && routes.Length == 0)
+        {
+            problems.Add("ReverseProxy:Routes", "there are no routes; add one, or run gateway serve --upstream URL");
+        }
+
+        ListenerRules.Check(all.Kestrel, source.Folder, problems);
+        GatewayRules.Check(all, problems);
+        await RouteRules.CheckAsync(routes, clusters, forwards: all.Gateway.ForwardAuth.Proxy is null, problems);
+        var fingerprint = FingerprintOf(text, all.Gateway.Identity);
+        var signing = SigningKeys.Load(all.Gateway.Identity, problems);
+        problems.ThrowIfAny(source.ToString());
+
+        var keyRules = new KeyRules(new TokenShape(all.Gateway.KeyPrefix), all.Gateway.Keys, all.Gateway.RateLimits, [.. routes.Select(route => route.RouteId)]);
+        return new Snapshot(raw, all, [.. routes.Select(RoutePolicy.Of)], clusters, signing, keyRules, problems.Warnings) { Fingerprint = fingerprint };
+    }
+
+    public static Task<Snapshot> LoadAsync(SettingsSource source, bool needsRoutes = true) => LoadAsync(source, source.ReadText(), needsRoutes);
+
+    /// <summary>Changes when the settings file or a signing key does.</summary>
+    public static string FingerprintOf(string text, IdentitySettings identity) =>
+        string.Join('\0', identity.PublishedKeyFiles.Append(identity.SigningKeyFile).Select(TextFile.Digest).Prepend(text));
+
+    // A file may be shared with other programs, so a section that is nothing like ours is only worth a warning.
+    private static AllSettings BindKnownSections(Setting raw, Problems problems)
+    {
+        string[] ours = [.. SettingTypes.Members(typeof(AllSettings)).Select(member => member.Name), "Logging"];
+        string[] nested = [.. SettingTypes.Members(typeof(GatewaySettings)).Select(member => member.Name)];
+        var logging = raw.Find("Logging")?.Flatten().ToArray() ?? [];
+        raw.Remove("Logging");
+        foreach (var section in raw.Children.Where(section => !ours.Contains(section.Name, StringComparer.OrdinalIgnoreCase)).ToArray())
+        {
+            var meant = Spelling.Nearest(section.Name, ours) ?? (Spelling.Nearest(section.Name, nested) is { } inner ? $"Gateway:{inner}" : null);
+            if (meant is null)
+            {
+                problems.Warnings.Add($"The section {section.Name} is not one of the gateway's, and is ignored.");
+            }
+            else
+            {
+                problems.Add(section.Path, $"there is no such section; did you mean {meant}?");
+            }
+
+            raw.Remove(section.Name);
+        }
+
+        var all = new SettingsBinder(problems).Bind(raw, new AllSettings());
+        Array.ForEach(logging, entry => raw.Set(entry.Key, entry.Value));
+        return all;
+    }
+
+    private static AllSettings WithFullPaths(AllSettings all, string folder)
+    {
+        string Full(string path) => path.Length == 0 ? "" : Path.GetFullPath(path.Replace('\0', '?'), folder);
+        var gateway = all.Gateway;
+        return all with
+        {
+            Gateway = gateway with
+            {
+                DataDirectory = Full(gateway.DataDirectory),
+                AccessLog = gateway.AccessLog with { Path = Full(gateway.AccessLog.Path) },
+                Geo = gateway.Geo with { Database = Full(gateway.Geo.Database) },
+                Identity = gateway.Identity with { SigningKeyFile = Full(gateway.Identity.SigningKeyFile), PublishedKeyFiles = [.. gateway.Identity.PublishedKeyFiles.Select(Full)] },
+            },
+        };
+    }
+}

@@ -1,0 +1,42 @@
+namespace Gateway.Configuration;
+
+internal static class Spelling
+{
+    /// <summary>The known name that was most likely meant, or null if none is close.</summary>
+    public static string? Nearest(string typed, IEnumerable<string> known)
+    {
+        var plain = Plain(typed);
+        return known
+            .Select(name => (Name: name, Distance: Distance(plain, Plain(name))))
+            .Where(candidate => candidate.Distance <= Math.Clamp(candidate.Name.Length / 3, 1, 3))
+            .OrderBy(candidate => candidate.Distance)
+            .Select(candidate => candidate.Name)
+            .FirstOrDefault();
+    }
+
+    public static string Suggest(string typed, IReadOnlyCollection<string> known) =>
+        Nearest(typed, known) is { } meant ? $"did you mean {meant}?"
+        : known.Count == 0 ? "there are none"
+        : $"use one of {string.Join(", ", known.Take(30))}";
+
+    private static string Plain(string name) => string.Concat(name.Take(64).Where(char.IsLetterOrDigit)).ToLowerInvariant();
+
+    // Insertions, deletions, changes, and swaps of neighbours.
+    private static int Distance(string first, string second)
+    {
+        var cost = new int[first.Length + 1, second.Length + 1];
+        for (var i = 0; i <= first.Length; i++)
+        {
+            for (var j = 0; j <= second.Length; j++)
+            {
+                cost[i, j] = i == 0 || j == 0 ? i + j : Math.Min(Math.Min(cost[i - 1, j], cost[i, j - 1]) + 1, cost[i - 1, j - 1] + (first[i - 1] == second[j - 1] ? 0 : 1));
+                if (i > 1 && j > 1 && first[i - 1] == second[j - 2] && first[i - 2] == second[j - 1])
+                {
+                    cost[i, j] = Math.Min(cost[i, j], cost[i - 2, j - 2] + 1);
+                }
+            }
+        }
+
+        return cost[first.Length, second.Length];
+    }
+}
