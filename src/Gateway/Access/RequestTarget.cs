@@ -1,0 +1,109 @@
+using System.Text;
+using Gateway.Keys;
+
+namespace Gateway.Access;
+
+/// <summary>A request's path and query as the client wrote them. Nothing here decodes or reorders what it keeps.</summary>
+/// <param name="Query">Empty, or starts with the question mark.</param>
+internal readonly record struct RequestTarget(string Path, string Query)
+{
+    private const int MaxLogged = 2048;
+
+    // Masked in the log whether or not this gateway reads keys from them, since clients try them.
+    private static readonly string[] UsualSecrets = ["token", "access_token", "apikey", "api_key", "api-key"];
+
+    public delegate bool PairTest(ReadOnlySpan<char> pair);
+
+    /// <summary>Takes a path, or an absolute URL as in a request to a forward proxy.</summary>
+    public static RequestTarget Parse(string raw)
+    {
+        if (!raw.StartsWith('/') && raw.IndexOf("://", StringComparison.Ordinal) is > 0 and var scheme)
+        {
+            var rest = raw.AsSpan(scheme + 3);
+            raw = rest.IndexOfAny('/', '?') is >= 0 and var end ? $"{(rest[end] == '?' ? "/" : "")}{rest[end..]}" : "/";
+        }
+
+        return raw.IndexOf('?') is >= 0 and var mark ? new(raw[..mark], raw[mark..]) : new(raw, "");
+    }
+
+    public static bool IsNamed(ReadOnlySpan<char> pair, IReadOnlyList<string> names)
+    {
+        var name = pair.IndexOf('=') is >= 0 and var end ? pair[..end] : pair;
+        name = name.Contains('%') ? Uri.UnescapeDataString(name) : name;
+        for (var i = 0; i < names.Count; i++)
+        {
+            if (name.Equals(names[i], StringComparison.OrdinalIgnoreCase))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    public static string ValueOf(ReadOnlySpan<char> pair) =>
+        pair.IndexOf('=') is >= 0 and var end ? Uri.UnescapeDataString(pair[(end + 1)..].ToString().Replace('+', ' ')) : "";
+
+    /// <summary>The decoded values of the parameters with any of these names, in any letter case.</summary>
+    public string[] Values(IReadOnlyList<string> names)
+    {
+        string[] values = [];
+        if (Query.Length > 0)
+        {
+            var pairs = Query.AsSpan(1);
+            foreach (var range in pairs.Split('&'))
+            {
+                values = IsNamed(pairs[range], names) ? [.. values, ValueOf(pairs[range])] : values;
+            }
+        }
+
+        return values;
+    }
+
+    public RequestTarget Without(PairTest unwanted) => Query.Length == 0 ? this : this with { Query = Rewrite(pair => unwanted(pair) ? null : pair) };
+
+    /// <param name="credential">A credential that has no shape to be found by.</param>
+    public string ForLog(TokenShape shape, IReadOnlyList<string> keyParameters, ReadOnlySpan<char> credential)
+    {
+        var text = Query.Length == 0 ? Path : Path + Mask(keyParameters);
+        if (credential.Length >= 8 && TokenShape.Decode(text) is var decoded && (text.AsSpan().Contains(credential, StringComparison.Ordinal) || decoded.Contains(credential, StringComparison.Ordinal)))
+        {
+            var secret = credential.ToString();
+            text = TokenShape.Decode(text.Replace(secret, TokenShape.Mask, StringComparison.Ordinal)).ToString().Replace(secret, TokenShape.Mask, StringComparison.Ordinal);
+        }
+
+        text = shape.Redact(text);
+        return text.Length <= MaxLogged ? text : $"{text.AsSpan(0, char.IsHighSurrogate(text[MaxLogged - 1]) ? MaxLogged - 1 : MaxLogged)}…";
+    }
+
+    public override string ToString() => Path + Query;
+
+    // Some servers also split a query at semicolons.
+    private string Mask(IReadOnlyList<string> keyParameters) => Rewrite(pair =>
+    {
+        foreach (var range in pair.AsSpan().SplitAny(';', '?'))
+        {
+            var part = pair.AsSpan(range);
+            if (part.IndexOf('=') is >= 0 and var end && (IsNamed(part, keyParameters) || IsNamed(part, UsualSecrets)))
+            {
+                return $"{pair.AsSpan(0, range.Start.Value + end + 1)}{TokenShape.Mask}";
+            }
+        }
+
+        return pair;
+    });
+
+    private string Rewrite(Func<string, string?> change)
+    {
+        var query = new StringBuilder(Query.Length);
+        foreach (var pair in Query[1..].Split('&'))
+        {
+            if (change(pair) is { } kept)
+            {
+                query.Append(query.Length == 0 ? '?' : '&').Append(kept);
+            }
+        }
+
+        return query.ToString();
+    }
+}

@@ -1,0 +1,143 @@
+using Gateway.Access;
+using Gateway.Configuration;
+using Gateway.Keys;
+using Gateway.Outcomes;
+using Microsoft.AspNetCore.Http.Features;
+using Yarp.ReverseProxy.Model;
+
+namespace Gateway.Proxy;
+
+/// <summary>Finds a request's route with ASP.NET Core's routing, under every reading of its path and its method.</summary>
+internal sealed class Router
+{
+    private const int MaxOverrides = 4;
+
+    private static readonly string[] OverrideParameter = ["_method"];
+    private static readonly string[] OverrideHeaders = ["X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override", "X_HTTP_Method_Override", "X_HTTP_Method", "X_Method_Override"];
+    private static readonly Refusal NoRoute = new(Outcome.NotFound, "No route matches this request");
+    private static readonly Refusal Ambiguous = Refusal.Invalid(null, "Servers would not agree on what this path or method means; write it plainly");
+
+    private readonly RequestDelegate _match;
+
+    public Router(IServiceProvider services)
+    {
+        // Routing only picks the endpoint here. The forwarder runs it, once the checks have passed.
+        var routing = new ApplicationBuilder(services).UseRouting();
+        routing.Run(_ => Task.CompletedTask);
+        routing.UseEndpoints(endpoints => endpoints.MapReverseProxy().Add(endpoint => endpoint.Metadata.Add(RoutePolicy.Of(endpoint.Metadata.OfType<RouteModel>().Single().Config))));
+        _match = routing.Build();
+    }
+
+    public async ValueTask<Result<Rule>> MatchAsync(Exchange exchange, string method)
+    {
+        var (context, target) = (exchange.Context, exchange.Target);
+        var plain = PathReadings.IsPlain(target.Path);
+        if (exchange.Settings.Shape.IsIn(target.Path) || exchange.Settings.Shape.IsIn(method))
+        {
+            return Scrubber.KeyInPath;
+        }
+
+        if (!target.Path.StartsWith('/') || (!plain && target.Path.AsSpan().ContainsAnyExceptInRange('!', '~')) || target.Query.AsSpan().ContainsAnyExceptInRange('!', '~'))
+        {
+            return Refusal.Invalid(null, "The URL must be a path in printable ASCII, with all else percent-encoded");
+        }
+
+        // Over HTTP/2 a WebSocket opens with CONNECT, and the backend sees the GET that it stands for.
+        var tunnel = HttpMethods.IsConnect(method) && context.Features.Get<IHttpExtendedConnectFeature>()?.IsExtendedConnect == true;
+        var floor = tunnel || IsUpgrade(context.Request.Headers) ? Scope.Write : Scope.Read;
+        var meant = tunnel ? HttpMethods.Get : method;
+        var overrides = Overrides(exchange, method);
+        var routedAs = meant;
+        var route = await FindAsync(exchange, routedAs) ?? (tunnel ? await FindAsync(exchange, routedAs = method) : null);
+        if ((exchange.Route = route) is null)
+        {
+            return NoRoute;
+        }
+
+        var rule = Rule.For(route!, Max(floor, Scopes.ForMethod(meant)));
+        if (plain && overrides.Length == 0 && !HttpMethods.IsHead(method))
+        {
+            return rule;
+        }
+
+        var (path, strictest) = (context.Request.Path, await TightenAsync(exchange, rule, meant, overrides, floor));
+        context.Request.Path = path;
+
+        // Routing's last answer is the one that stays on the request. A reload may have changed it meanwhile.
+        return strictest is null ? Ambiguous : ReferenceEquals(await FindAsync(exchange, routedAs), route) ? strictest.Value : await MatchAsync(exchange, method);
+    }
+
+    private static Scope Max(Scope first, Scope second) => first > second ? first : second;
+
+    // A front proxy does not pass Upgrade on, but it does pass the WebSocket's own headers.
+    private static bool IsUpgrade(IHeaderDictionary headers) =>
+        headers.SecWebSocketKey.Count > 0 || headers.SecWebSocketVersion.Count > 0 || (headers.Upgrade.Count > 0 && headers.Upgrade != "h2c");
+
+    private static string[] Overrides(Exchange exchange, string method)
+    {
+        var (headers, found) = (exchange.Context.Request.Headers, exchange.Target.Values(OverrideParameter));
+        foreach (var name in OverrideHeaders)
+        {
+            found = headers.TryGetValue(name, out var values) ? [.. found, .. values!] : found;
+        }
+
+        return found.Length == 0 ? found : [.. found.SelectMany(value => value.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries)).Except([method], StringComparer.OrdinalIgnoreCase)];
+    }
+
+    private async ValueTask<Rule?> TightenAsync(Exchange exchange, Rule rule, string method, string[] overrides, Scope floor)
+    {
+        // A front proxy forwards the path that it got, so there the dot segments would still reach the backend.
+        if (!exchange.IsDelegated)
+        {
+            exchange.Target = exchange.Target with { Path = PathReadings.Resolve(exchange.Target.Path) };
+        }
+
+        if (overrides.Length > MaxOverrides || PathReadings.Of(exchange.Target.Path) is not { } paths)
+        {
+            return null;
+        }
+
+        // Most servers answer HEAD with the handler for GET.
+        string[] methods = [method, .. overrides, .. overrides.Append(method).Any(HttpMethods.IsHead) ? [HttpMethods.Get] : Array.Empty<string>()];
+        Rule? strictest = rule;
+        foreach (var reading in methods)
+        {
+            var (needs, routed) = (Max(floor, Scopes.ForMethod(reading)), false);
+            foreach (var path in paths)
+            {
+                exchange.Context.Request.Path = new PathString(path);
+                if (await FindAsync(exchange, reading) is { } other)
+                {
+                    (strictest, routed) = (strictest?.And(Rule.For(other, needs)), true);
+                }
+            }
+
+            // No route vouches for this method here, so it gets no route's lighter rule.
+            strictest = routed || !overrides.Contains(reading) ? strictest : strictest?.AtLeast(needs);
+        }
+
+        return strictest;
+    }
+
+    private async ValueTask<RoutePolicy?> FindAsync(Exchange exchange, string method)
+    {
+        var context = exchange.Context;
+        if (context.GetEndpoint() is not null)
+        {
+            context.SetEndpoint(null);
+            context.Request.RouteValues = [];
+        }
+
+        context.Request.Method = method;
+        try
+        {
+            await _match(context);
+        }
+        finally
+        {
+            context.Request.Method = exchange.Method;
+        }
+
+        return context.GetEndpoint()?.Metadata.GetMetadata<RoutePolicy>();
+    }
+}
