@@ -32,9 +32,15 @@ internal sealed class KeyService(KeyWriter writer, KeyReader reader, KeyLayout l
         return key.Refused || Differences(before, key.Value) is not { Length: > 0 } changed ? key : write.Put(before, key.Value, "edit", $"changed {changed}");
     });
 
-    /// <param name="grace">How much longer the old key works. Null leaves it working until it is revoked.</param>
-    public Task<Result<IssuedKey>> RotateAsync(Caller caller, string id, TimeSpan? grace) => ChangeAsync<IssuedKey>(caller, id, async (write, old) =>
+    /// <param name="grace">How much longer the old key works, as a duration. Null leaves it working until it is revoked.</param>
+    public Task<Result<IssuedKey>> RotateAsync(Caller caller, string id, string? grace) => ChangeAsync<IssuedKey>(caller, id, async (write, old) =>
     {
+        TimeSpan? overlap = Duration.TryParse(grace, out var parsed) ? parsed : null;
+        if (grace is not null && overlap is null)
+        {
+            return Refusal.Invalid("grace", $"Invalid grace: {Duration.Help}");
+        }
+
         if (old.StatusAt(write.Now) != KeyStatus.Active)
         {
             return new Refusal(Outcome.Conflict, "Only an active key can be rotated");
@@ -64,7 +70,7 @@ internal sealed class KeyService(KeyWriter writer, KeyReader reader, KeyLayout l
         }
 
         var issued = new IssuedKey(write.Put(null, key.Value, "create", $"replaces {old.Id}"), token);
-        var ends = new[] { old.ExpiresAt, write.Now + grace }.Min();
+        var ends = new[] { old.ExpiresAt, write.Now + overlap }.Min();
         write.Put(old, old with { ReplacedBy = token.Id, ExpiresAt = ends }, "rotate", $"replaced by {token.Id}");
         return issued;
     });

@@ -6,7 +6,7 @@ using StackExchange.Redis;
 namespace Gateway.Store;
 
 /// <summary>A Lua script. It must run on both Lua 5.1 (Redis) and Lua 5.4 (the embedded store).</summary>
-internal sealed class Script(string text)
+internal class Script(string text)
 {
     [SuppressMessage("Security", "CA5350", Justification = "Redis names scripts by their SHA-1.")]
     private readonly byte[] _hash = SHA1.HashData(Encoding.UTF8.GetBytes(text));
@@ -19,7 +19,7 @@ internal sealed class Script(string text)
         return new Script(reader.ReadToEnd());
     }
 
-    public async Task<RedisResult> RunAsync(IDatabase database, RedisKey[] keys, RedisValue[] arguments)
+    public virtual async Task<RedisResult> RunAsync(IDatabase database, RedisKey[] keys, RedisValue[] arguments)
     {
         try
         {

@@ -5,7 +5,7 @@ public sealed record UsageReport(long Total, IReadOnlyDictionary<string, long> B
 
 public sealed record UsagePoint(DateTime Time, long Total, IReadOnlyDictionary<string, long> ByOutcome);
 
-internal sealed record AddressUse(string Ip, long Requests, DateTime FirstSeen, DateTime LastSeen, string? Country, string? City);
+public sealed record AddressUse(string Ip, long Requests, DateTime FirstSeen, DateTime LastSeen, string? Country, string? City);
 
 internal sealed record UsageRange(string Name, int Steps, int MinutesPerStep)
 {

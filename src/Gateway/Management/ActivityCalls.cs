@@ -1,0 +1,40 @@
+using Gateway.Alerts;
+using Gateway.Keys;
+using Gateway.Outcomes;
+using Gateway.Usage;
+using Microsoft.AspNetCore.Mvc;
+
+namespace Gateway.Management;
+
+/// <summary>The calls that show what keys have done, and what has been done to them.</summary>
+internal sealed class ActivityCalls(KeyService keys, UsageReader usage, AlertBook alerts, AuditTrail audit)
+{
+    public void Map(IEndpointRouteBuilder routes)
+    {
+        var api = routes.MapGroup("/api").WithTags("Activity");
+        api.MapGet("/keys/{id}/usage", UsageAsync).Returns<UsageReport>("getKeyUsage", "Counts a key's requests by outcome, over 1h, 24h or 30d.");
+        api.MapGet("/keys/{id}/ips", AddressesAsync).Returns<Page<AddressUse>>("listKeyIps", "Lists the addresses that used a key, most recent first.");
+        api.MapGet("/usage", TotalsAsync).Returns<UsageReport>("getUsage", "Counts the whole gateway's requests for an operator, and an owner's own for an owner.");
+        api.MapGet("/alerts", AlertsAsync).Returns<Page<Alert>>("listAlerts", "Lists alerts, newest first. status is open (the default), dismissed or all.");
+        api.MapPost("/alerts/{id}/dismiss", DismissAsync).Returns<Alert>("dismissAlert", "Takes an alert off the open list.");
+        api.MapGet("/audit", AuditAsync).Returns<Page<AuditView>>("listAudit", "Lists changes to keys, newest first.");
+    }
+
+    private static Result<UsageRange> Range(string? name) => UsageRange.Parse(name) is { } range ? range : Refusal.Invalid("range", "range must be 1h, 24h or 30d");
+
+    private async Task<IResult> UsageAsync(HttpContext context, string id, string? range) =>
+        (await (await keys.GetAsync(context.Caller(), id)).ThenAsync(key => Range(range).SelectAsync(span => usage.ReportAsync([key.Id], span)))).Reply();
+
+    private async Task<IResult> AddressesAsync(HttpContext context, string id, string? limit, string? cursor) =>
+        (await (await keys.GetAsync(context.Caller(), id)).ThenAsync(key => Paging.Parse(limit, cursor).SelectAsync(paging => usage.AddressesAsync(key.Id, paging)))).Reply();
+
+    private async Task<IResult> TotalsAsync(HttpContext context, string? range) => (await Range(range).SelectAsync(span => usage.TotalsAsync(context.Caller(), span))).Reply();
+
+    private async Task<IResult> AlertsAsync(HttpContext context, [FromQuery(Name = "key_id")] string? keyId, string? status, string? limit, string? cursor) =>
+        (await Paging.Parse(limit, cursor).ThenAsync(paging => alerts.ListAsync(context.Caller(), keyId, status, paging))).Reply();
+
+    private async Task<IResult> DismissAsync(HttpContext context, string id) => (await alerts.DismissAsync(context.Caller(), id)).Reply();
+
+    private async Task<IResult> AuditAsync(HttpContext context, [FromQuery(Name = "key_id")] string? keyId, string? limit, string? cursor) =>
+        (await Paging.Parse(limit, cursor).ThenAsync(paging => audit.ListAsync(context.Caller(), keyId, paging))).Select(page => page.Select(AuditView.Of)).Reply();
+}

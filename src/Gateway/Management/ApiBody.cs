@@ -1,0 +1,62 @@
+using System.Text.Json;
+using System.Text.Json.Serialization;
+using Gateway.Configuration;
+using Gateway.Outcomes;
+
+namespace Gateway.Management;
+
+/// <summary>Reads a JSON body, and names the field when it cannot.</summary>
+internal static class ApiBody
+{
+    public const int MaxBytes = 64 << 10;
+    public const int MaxImportBytes = 16 << 20;
+
+    public static readonly JsonSerializerOptions Strict = new(ApiJson.Default.Options) { UnmappedMemberHandling = JsonUnmappedMemberHandling.Disallow, AllowDuplicateProperties = false };
+
+    /// <summary>An empty body is an empty object.</summary>
+    public static async Task<Result<T>> ReadAsync<T>(HttpContext context)
+        where T : class
+    {
+        using var body = new MemoryStream();
+        await context.Request.Body.CopyToAsync(body, context.RequestAborted);
+        var bytes = body.GetBuffer().AsSpan(0, (int)body.Length);
+        return Parse<T>(bytes.IsEmpty ? "{}"u8 : bytes.StartsWith("\uFEFF"u8) ? bytes[3..] : bytes);
+    }
+
+    public static Result<T> Parse<T>(ReadOnlySpan<byte> json)
+        where T : class
+    {
+        try
+        {
+            return JsonSerializer.Deserialize<T>(json, Strict) is { } value ? value : NotAnObject;
+        }
+        catch (JsonException error) when (!IsWellFormed(json))
+        {
+            return Refusal.Invalid(null, $"The body is not valid JSON: {TextFile.Describe(error)}");
+        }
+        catch (JsonException error)
+        {
+            var field = error.Path?.TrimStart('$', '.') is ['[', '\'', .. var odd, '\'', ']'] ? odd : error.Path?.TrimStart('$', '.') ?? "";
+            field = field[..Math.Min(field.Length, 100)];
+            var known = Strict.GetTypeInfo(typeof(T)).Properties.Select(property => property.Name).ToArray();
+            return field.Length == 0 ? NotAnObject
+                : known.Contains(field.Split('[')[0]) ? Refusal.Invalid(field, $"{field} {(field.Contains('.') ? "is unknown, " : "")}is given twice or has the wrong type")
+                : Refusal.Invalid(field, $"Unknown field {field}; {Spelling.Suggest(field, known)}");
+        }
+    }
+
+    private static Refusal NotAnObject => Refusal.Invalid(null, "The body must be a JSON object");
+
+    private static bool IsWellFormed(ReadOnlySpan<byte> json)
+    {
+        try
+        {
+            JsonElement.Parse(json);
+            return true;
+        }
+        catch (JsonException)
+        {
+            return false;
+        }
+    }
+}

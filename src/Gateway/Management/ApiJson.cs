@@ -1,0 +1,33 @@
+using System.ComponentModel;
+using System.Text.Json.Serialization;
+using Gateway.Access;
+using Gateway.Alerts;
+using Gateway.Keys;
+using Gateway.Outcomes;
+using Gateway.Usage;
+
+namespace Gateway.Management;
+
+internal sealed record RotateRequest([property: Description("How much longer the old key works, such as 24h. Without it, the old key works until it is revoked.")] string? Grace = null);
+
+internal sealed record ImportRequest(
+    [property: Description("Up to 1,000 keys, which are applied together or not at all.")] IReadOnlyList<PortableKey?>? Keys = null,
+    [property: Description("Report what would happen, and change nothing.")] bool DryRun = false,
+    [property: Description("Another batch follows, so this one need not wait until every node knows of it.")] bool More = false);
+
+internal sealed record RevokedKeys(string Owner, int Revoked);
+
+[JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.SnakeCaseLower)]
+[JsonSerializable(typeof(KeyFields))]
+[JsonSerializable(typeof(RotateRequest))]
+[JsonSerializable(typeof(ImportRequest))]
+[JsonSerializable(typeof(ImportReport))]
+[JsonSerializable(typeof(RevokedKeys))]
+[JsonSerializable(typeof(UsageReport))]
+[JsonSerializable(typeof(ErrorEnvelope))]
+[JsonSerializable(typeof(Page<KeyView>))]
+[JsonSerializable(typeof(Page<PortableKey>))]
+[JsonSerializable(typeof(Page<AddressUse>))]
+[JsonSerializable(typeof(Page<Alert>))]
+[JsonSerializable(typeof(Page<AuditView>))]
+internal sealed partial class ApiJson : JsonSerializerContext;

@@ -1,0 +1,75 @@
+using Gateway.Access;
+using Gateway.Keys;
+using Gateway.Outcomes;
+using Microsoft.AspNetCore.Http.Features;
+
+namespace Gateway.Management;
+
+/// <summary>The calls that make, read and change keys.</summary>
+internal sealed class KeyCalls(KeyService keys, KeyListing listing, KeyImporter importer, KeyViews views)
+{
+    public const string WhoAmIPath = "/api/whoami";
+    public const string ImportPath = "/api/keys/import";
+    private const string Json = "application/json";
+
+    public void Map(IEndpointRouteBuilder routes)
+    {
+        var api = routes.MapGroup("").WithTags("Keys");
+        api.MapPost("/api/keys", (Delegate)CreateAsync).Accepts<KeyFields>(Json).Returns<KeyView>("createKey", "Creates a key. The reply holds its token, this once.", StatusCodes.Status201Created);
+        api.MapGet("/api/keys", ListAsync).Returns<Page<KeyView>>("listKeys", "Lists keys, newest first.");
+        api.MapGet("/api/keys/{id}", GetAsync).Returns<KeyView>("getKey", "Reads a key.");
+        api.MapPatch("/api/keys/{id}", EditAsync).Accepts<KeyFields>(Json).Returns<KeyView>("editKey", "Changes the fields that are given.");
+        api.MapDelete("/api/keys/{id}", RevokeAsync).Returns<KeyView>("revokeKey", "Revokes a key for good. Safe to repeat.");
+        api.MapPost("/api/keys/{id}/rotate", RotateAsync).Accepts<RotateRequest>(isOptional: true, Json).Returns<KeyView>("rotateKey", "Creates a key with the same settings.", StatusCodes.Status201Created);
+        api.MapDelete("/api/owners/{owner}/keys", RevokeOwnerAsync).Returns<RevokedKeys>("revokeOwner", "Revokes all of an owner's keys.");
+        api.MapGet("/api/keys/export", ExportAsync).Returns<Page<PortableKey>>("exportKeys", "Lists keys with their hashes, for a backup. Operators only.");
+        api.MapPost(ImportPath, (Delegate)ImportAsync).Accepts<ImportRequest>(Json).Returns<ImportReport>("importKeys", "Adds keys by hash. Operators only.");
+        api.MapGet(WhoAmIPath, (Delegate)WhoAmIAsync).Returns<KeyView>("whoami", "Reads the calling key. Any valid key may.");
+    }
+
+    private async Task<IResult> CreateAsync(HttpContext context) =>
+        Issued(context, await (await ApiBody.ReadAsync<KeyFields>(context)).ThenAsync(fields => keys.CreateAsync(context.Caller(), fields)));
+
+    private async Task<IResult> ListAsync(HttpContext context, string? owner, string? status, string? scope, string? q, string? limit, string? cursor) =>
+        (await KeyFilter.Parse(owner, status, scope, q).ThenAsync(filter => Paging.Parse(limit, cursor).SelectAsync(async paging =>
+        {
+            var page = await listing.ListAsync(context.Caller(), filter, paging);
+            return new Page<KeyView>(await views.OfAsync(page.Items, context.Caller().IsOperator), page.NextCursor);
+        }))).Reply();
+
+    private async Task<IResult> GetAsync(HttpContext context, string id) => await ShowAsync(context, await keys.GetAsync(context.Caller(), id));
+
+    private async Task<IResult> EditAsync(HttpContext context, string id) =>
+        await ShowAsync(context, await (await ApiBody.ReadAsync<KeyFields>(context)).ThenAsync(fields => keys.EditAsync(context.Caller(), id, fields)));
+
+    private async Task<IResult> RevokeAsync(HttpContext context, string id) => await ShowAsync(context, await keys.RevokeAsync(context.Caller(), id));
+
+    private async Task<IResult> RotateAsync(HttpContext context, string id) =>
+        Issued(context, await (await ApiBody.ReadAsync<RotateRequest>(context)).ThenAsync(request => keys.RotateAsync(context.Caller(), id, request.Grace)));
+
+    private async Task<IResult> RevokeOwnerAsync(HttpContext context, string owner)
+    {
+        // Routing leaves %2F encoded but decodes %25, so its value cannot tell the owners "a/b" and "a%2Fb" apart.
+        var segments = RequestTarget.Parse(context.Features.GetRequiredFeature<IHttpRequestFeature>().RawTarget).Path.TrimEnd('/').Split('/');
+        owner = segments is [_, _, _, var raw, _] ? Uri.UnescapeDataString(raw) : owner;
+        return (await keys.RevokeOwnerAsync(context.Caller(), owner)).Select(count => new RevokedKeys(owner, count)).Reply();
+    }
+
+    private async Task<IResult> ExportAsync(HttpContext context, string? limit, string? cursor) =>
+        (await (context.Caller().IsOperator ? Paging.Parse(limit, cursor) : KeyImporter.OperatorsOnly)
+            .SelectAsync(async paging => (await listing.ListAsync(context.Caller(), new KeyFilter(), paging)).Select(PortableKey.Of))).Reply();
+
+    private async Task<IResult> ImportAsync(HttpContext context) =>
+        (await (context.Caller().IsOperator ? await ApiBody.ReadAsync<ImportRequest>(context) : KeyImporter.OperatorsOnly)
+            .ThenAsync(request => importer.ImportAsync(context.Caller(), request.Keys ?? [], request.DryRun, request.More))).Reply();
+
+    private async Task<IResult> WhoAmIAsync(HttpContext context)
+    {
+        var key = Exchange.Of(context).Key!.Record;
+        return TypedResults.Ok(await views.OfAsync(key, key.Operator));
+    }
+
+    private async Task<IResult> ShowAsync(HttpContext context, Result<KeyRecord> key) => (await key.SelectAsync(found => views.OfAsync(found, context.Caller().IsOperator))).Reply();
+
+    private IResult Issued(HttpContext context, Result<IssuedKey> issued) => issued.Select(key => views.Of(key, context.Caller().IsOperator)).ReplyCreated();
+}

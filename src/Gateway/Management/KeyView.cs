@@ -1,0 +1,69 @@
+using System.ComponentModel;
+using System.Text.Json.Serialization;
+using Gateway.Keys;
+using Gateway.Usage;
+
+namespace Gateway.Management;
+
+/// <summary>A key as callers see it. It never holds the hash.</summary>
+public sealed record KeyView(
+    string Id,
+    string Name,
+    string? Owner,
+    Scope Scope,
+    bool Operator,
+    string Plan,
+    string? RateLimit,
+    string[] AllowedIps,
+    string[] Routes,
+    KeyStatus Status,
+    DateTime CreatedAt,
+    string CreatedBy,
+    DateTime? ExpiresAt,
+    DateTime? RevokedAt,
+    DateTime? LastUsedAt,
+    string? LastUsedIp,
+    bool RotationDue,
+    string? Replaces,
+    string? ReplacedBy,
+    bool Imported)
+{
+    [Description("The secret. Only in the reply that creates the key.")]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public string? Token { get; init; }
+
+    public override string ToString() => Id;
+}
+
+public sealed record AuditView(long Id, DateTime Time, string Action, string KeyId, string KeyName, string Actor, string? Ip, string? Detail)
+{
+    internal static AuditView Of(AuditEntry entry) => new(entry.Id, entry.Time, entry.Action, entry.KeyId, entry.KeyName, entry.Actor, entry.Ip, entry.Detail);
+}
+
+internal sealed class KeyViews(UsageReader usage, Func<KeyRules> rules, TimeProvider time)
+{
+    public async Task<KeyView> OfAsync(KeyRecord key, bool forOperator) => Of(key, forOperator, await usage.LastUseAsync(key.Id));
+
+    public async Task<KeyView[]> OfAsync(IEnumerable<KeyRecord> keys, bool forOperator)
+    {
+        var views = new List<KeyView>();
+        foreach (var some in keys.Chunk(100))
+        {
+            views.AddRange(await Task.WhenAll(some.Select(key => OfAsync(key, forOperator))));
+        }
+
+        return [.. views];
+    }
+
+    /// <summary>Makes no store call, so that a failure after the write cannot lose the only copy of a token.</summary>
+    public KeyView Of(IssuedKey issued, bool forOperator) => Of(issued.Key, forOperator, default) with { Token = issued.Token.Reveal() };
+
+    private KeyView Of(KeyRecord key, bool forOperator, (DateTime? Time, string? Ip) lastUse)
+    {
+        var now = time.Now();
+        var status = key.StatusAt(now);
+        return new KeyView(key.Id, key.Name, key.Owner, key.Scope, key.Operator, key.Plan, key.RateLimit, key.AllowedIps, key.Routes, status, key.CreatedAt,
+            key.CreatedByOperator && !forOperator ? AuditTrail.AnOperator : key.CreatedBy, key.ExpiresAt, key.RevokedAt, lastUse.Time, lastUse.Ip,
+            status == KeyStatus.Active && now - key.CreatedAt >= rules().Settings.RotationAge, key.Replaces, key.ReplacedBy, key.Imported);
+    }
+}

@@ -1,0 +1,79 @@
+using System.Text.Json;
+using System.Text.Json.Serialization;
+using Gateway.Access;
+using Gateway.Keys;
+using Gateway.Outcomes;
+using Microsoft.AspNetCore.Http.Features;
+using Microsoft.OpenApi;
+
+namespace Gateway.Management;
+
+/// <summary>Lets a call in by its Bearer key, and hands it to its endpoint.</summary>
+internal sealed class ManagementApi
+{
+    private const string DocumentPath = "/openapi.json";
+
+    private readonly Gate _gate;
+    private readonly RequestDelegate _endpoints;
+
+    public ManagementApi(IServiceProvider services, Gate gate, KeyCalls keyCalls, ActivityCalls activityCalls)
+    {
+        _gate = gate;
+        var app = new ApplicationBuilder(services).UseRouting();
+        app.UseEndpoints(routes =>
+        {
+            keyCalls.Map(routes);
+            activityCalls.Map(routes);
+            routes.MapOpenApi(DocumentPath);
+        });
+        _endpoints = app.Build();
+    }
+
+    public static bool Serves(PathString path) => path.StartsWithSegments("/api") || path == DocumentPath;
+
+    public static void AddTo(IServiceCollection services)
+    {
+        services.AddSingleton<ManagementApi>().AddSingleton<KeyCalls>().AddSingleton<ActivityCalls>().AddSingleton<KeyViews>();
+        services.ConfigureHttpJsonOptions(json =>
+        {
+            json.SerializerOptions.PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower;
+            json.SerializerOptions.NumberHandling = JsonNumberHandling.Strict;
+            json.SerializerOptions.TypeInfoResolverChain.Insert(0, ApiJson.Default);
+        });
+        services.AddOpenApi(options => options.AddDocumentTransformer((document, _, _) =>
+        {
+            document.Info = new OpenApiInfo { Title = "Gateway management API", Version = "1" };
+            document.AddComponent<IOpenApiSecurityScheme>("key", new OpenApiSecurityScheme { Type = SecuritySchemeType.Http, Scheme = "bearer" });
+            document.Security = [new OpenApiSecurityRequirement { [new OpenApiSecuritySchemeReference("key", document)] = [] }];
+            return Task.CompletedTask;
+        }));
+    }
+
+    public async Task<Refusal?> HandleAsync(Exchange exchange)
+    {
+        var context = exchange.Context;
+        if (context.Request.Path != DocumentPath && await AdmitAsync(exchange) is { } refusal)
+        {
+            return refusal;
+        }
+
+        // curl -d calls every body a form. No browser can send a Bearer header unasked, so the label need not be checked.
+        context.Request.ContentType = "application/json";
+        context.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = context.Request.Path == KeyCalls.ImportPath ? ApiBody.MaxImportBytes : ApiBody.MaxBytes;
+        await _endpoints(context);
+        return context.Response is { HasStarted: false, StatusCode: >= 400 } ? new Refusal(Outcome.NotFound, "No such call; /openapi.json lists them") : null;
+    }
+
+    private async Task<Refusal?> AdmitAsync(Exchange exchange)
+    {
+        exchange.Credential = Credential.Read(exchange.Context.Request.Headers, exchange.Target, exchange.Settings, bearerOnly: true);
+        if (await _gate.VerifyAsync(exchange) is { } refusal)
+        {
+            return refusal;
+        }
+
+        var caller = Caller.For(exchange.Key!.Record, exchange.Client.Text);
+        exchange.Context.Features.Set(caller.Value);
+        return exchange.Context.Request.Path == KeyCalls.WhoAmIPath ? null : caller.Refusal;
+    }
+}
