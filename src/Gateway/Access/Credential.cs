@@ -7,6 +7,9 @@ namespace Gateway.Access;
 /// <summary>The key that a request presents, or the reason that it presents none.</summary>
 internal readonly record struct Credential(Token Token, Refusal? Fault = null)
 {
+    /// <summary>The dashboard's sign-in. Browsers send it to every port of the host, the proxy's too.</summary>
+    public const string SessionCookie = "gateway_session";
+
     private const string Bearer = "Bearer";
 
     private static readonly string[] UsualHeaders = ["Api-Key", "X-Api-Key", "ApiKey"];

@@ -27,7 +27,7 @@ internal sealed class Scrubber(KeyVerifier verifier)
         List<string>? unwanted = null;
         foreach (var (name, values) in headers)
         {
-            if (IsClaim(name, fromTrustedProxy) || shape.IsIn(name) || HoldsKey(values, shape))
+            if (IsClaim(name, fromTrustedProxy) || shape.IsIn(name) || HoldsKey(values, shape) || (name == HeaderNames.Cookie && values.Any(HoldsSession)))
             {
                 (unwanted ??= []).Add(name);
             }
@@ -57,7 +57,7 @@ internal sealed class Scrubber(KeyVerifier verifier)
 
     private static void RemoveShaped(Exchange exchange, List<string> headerNames, TokenShape shape)
     {
-        headerNames.ForEach(name => RemoveHeader(exchange.Context.Request.Headers, name, value => shape.IsIn(value)));
+        headerNames.ForEach(name => RemoveHeader(exchange.Context.Request.Headers, name, value => shape.IsIn(value) || HoldsSession(value)));
         SetTarget(exchange, exchange.Target.Without(shape.IsIn));
     }
 
@@ -102,6 +102,8 @@ internal sealed class Scrubber(KeyVerifier verifier)
 
         return false;
     }
+
+    private static bool HoldsSession(string? cookies) => cookies!.Contains($"{Credential.SessionCookie}=", StringComparison.Ordinal);
 
     private static string FromBase64(ReadOnlySpan<char> text)
     {

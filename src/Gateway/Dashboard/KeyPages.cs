@@ -1,0 +1,60 @@
+using Gateway.Alerts;
+using Gateway.Dashboard.Views;
+using Gateway.Keys;
+using Gateway.Management;
+using Gateway.Outcomes;
+using Gateway.Usage;
+
+namespace Gateway.Dashboard;
+
+/// <summary>The list of keys, and one key's page.</summary>
+internal sealed class KeyPages(KeyService keys, KeyListing listing, KeyViews views, UsageReader usage, AlertBook alerts, AuditTrail audit)
+{
+    private const string KeysPerPage = "25";
+    private const string AddressesPerPage = "15";
+    private static readonly string[] FilterNames = ["q", "owner", "status", "scope"];
+
+    public async Task<Refusal?> ListAsync(Screen screen)
+    {
+        var (given, cursor) = (FilterNames.ToDictionary(name => name, screen.Query), screen.Query("cursor"));
+        var page = await KeyFilter.Parse(given["owner"], given["status"], given["scope"], given["q"])
+            .ThenAsync(filter => Paging.Parse(KeysPerPage, cursor).SelectAsync(paging => listing.ListAsync(screen.Caller, filter, paging)));
+        return page.Refusal ?? await screen.ShowAsync<KeysPage>("Keys", new KeyList(await WithUsageAsync(screen.Caller, page.Value!.Items), given, cursor, page.Value.NextCursor));
+    }
+
+    public async Task<Refusal?> ShowAsync(Screen screen, string id)
+    {
+        var (caller, range) = (screen.Caller, UsageRange.Parse(screen.Query("range")) ?? UsageRange.Day);
+        var (found, addressPaging) = (await keys.GetAsync(caller, id), Paging.Parse(AddressesPerPage, screen.Query("ips")));
+        if (found.Refused || addressPaging.Refused)
+        {
+            return found.Refusal ?? addressPaging.Refusal;
+        }
+
+        var key = found.Value;
+        var limits = key.LimitsUnder(screen.Exchange.Settings.Gateway.RateLimits);
+        var addresses = await usage.AddressesAsync(id, addressPaging.Value);
+        return await screen.ShowAsync<KeyPage>(key.Name, new KeyDetail(
+            await views.OfAsync(key, caller.IsOperator),
+            key.ReplacedBy is null ? null : (await (await keys.GetAsync(caller, key.ReplacedBy)).SelectAsync(next => views.OfAsync(next, caller.IsOperator))).Value,
+            range.Name,
+            await usage.ReportAsync([id], range),
+            limits.PerKey.ToString(),
+            limits.PerOwner.ToString(),
+            addresses.Items,
+            addresses.NextCursor,
+            (await alerts.ListAsync(caller, id, "all", new Paging(10))).Value?.Items ?? [],
+            (await audit.ListAsync(caller, id, new Paging(10))).Value?.Select(AuditView.Of).Items ?? []));
+    }
+
+    public async Task<List<KeyUse>> WithUsageAsync(Caller caller, IEnumerable<KeyRecord> records)
+    {
+        var all = new List<KeyUse>();
+        foreach (var some in records.Where(caller.Sees).Chunk(50))
+        {
+            all.AddRange(await Task.WhenAll(some.Select(async key => new KeyUse(await views.OfAsync(key, caller.IsOperator), await usage.ReportAsync([key.Id], UsageRange.Day)))));
+        }
+
+        return all;
+    }
+}
