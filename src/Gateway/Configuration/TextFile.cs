@@ -10,6 +10,7 @@ namespace Gateway.Configuration;
 internal static class TextFile
 {
     public static readonly JsonDocumentOptions LenientJson = new() { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip };
+    public static readonly JsonReaderOptions LenientJsonReader = new() { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip };
 
     /// <exception cref="ExpectedFailureException">The file is missing, unreadable or too large.</exception>
     public static string Read(string path, int maxMegabytes)

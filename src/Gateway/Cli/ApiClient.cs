@@ -1,0 +1,108 @@
+using System.CommandLine;
+using System.Net;
+using System.Text;
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using Gateway.Access;
+using Gateway.Configuration;
+using Gateway.Management;
+using Gateway.Outcomes;
+
+namespace Gateway.Cli;
+
+/// <summary>Calls a gateway's management API, and turns every failure into one sentence.</summary>
+internal sealed class ApiClient : IDisposable
+{
+    public static readonly Option<string> Url = new("--url") { Description = "The gateway's Admin listener. The default is GATEWAY_URL, or http://localhost:8081.", HelpName = "URL", Recursive = true };
+    public static readonly Option<bool> Json = new("--json") { Description = "Print JSON, for scripts.", Recursive = true };
+
+    private const int MaxWaits = 5;
+
+    private readonly HttpClient _http;
+
+    public ApiClient(ParseResult parsed)
+    {
+        var url = parsed.GetValue(Url) ?? (Environment.GetEnvironmentVariable("GATEWAY_URL") is { Length: > 0 } set ? set : Listener.Admin.DefaultUrl);
+        var token = Environment.GetEnvironmentVariable("GATEWAY_TOKEN")?.Trim();
+        if (!RouteRules.IsAddress(url))
+        {
+            throw new UsageException($"--url or GATEWAY_URL: write an http:// or https:// URL, such as {Listener.Admin.DefaultUrl}");
+        }
+
+        if (!Keys.Token.TryParse(token.AsMemory(), "", out _))
+        {
+            throw new UsageException("Set GATEWAY_TOKEN to an operator key, or to your own ADMIN key. `gateway bootstrap` prints an operator key.");
+        }
+
+        var address = new Uri($"{url.TrimEnd('/')}/");
+        _http = new HttpClient(new SocketsHttpHandler { AllowAutoRedirect = false, UseProxy = !address.IsLoopback, ConnectTimeout = TimeSpan.FromSeconds(10) }) { BaseAddress = address };
+        _http.DefaultRequestHeaders.TryAddWithoutValidation("Authorization", $"Bearer {token}");
+    }
+
+    public static T Read<T>(JsonNode reply) => reply.Deserialize<T>(ApiJson.Default.Options)!;
+
+    public static void PrintJson(JsonNode reply) => Console.WriteLine(reply.ToJsonString(new JsonSerializerOptions { WriteIndented = true }));
+
+    public static string Query(string path, params (string Name, string? Value)[] parameters) =>
+        Microsoft.AspNetCore.WebUtilities.QueryHelpers.AddQueryString(path, parameters.Select(parameter => KeyValuePair.Create(parameter.Name, parameter.Value)));
+
+    public Task<JsonNode> GetAsync(string path) => SendAsync(HttpMethod.Get, path);
+
+    /// <summary>Follows the cursor until the list ends or has given <paramref name="most"/> items.</summary>
+    public async IAsyncEnumerable<JsonNode> PagesAsync(string path, int most = int.MaxValue, string? cursor = null)
+    {
+        do
+        {
+            var page = await GetAsync(Query(path, ("limit", $"{Math.Min(most, Paging.MaxLimit)}"), ("cursor", cursor)));
+            (cursor, most) = ((string?)page["next_cursor"], most - page["items"]!.AsArray().Count);
+            yield return page;
+        }
+        while (cursor is not null && most > 0);
+    }
+
+    /// <summary>The pages joined into one.</summary>
+    public async Task<JsonNode> ListAsync(string path, int most = int.MaxValue, string? cursor = null)
+    {
+        var pages = await PagesAsync(path, most, cursor).ToListAsync();
+        return new JsonObject { ["items"] = new JsonArray([.. pages.SelectMany(page => page["items"]!.AsArray()).Select(item => item!.DeepClone())]), ["next_cursor"] = (string?)pages[^1]["next_cursor"] };
+    }
+
+    public async Task<JsonNode> SendAsync(HttpMethod method, string path, string? body = null)
+    {
+        try
+        {
+            for (var waits = 0; ; waits++)
+            {
+                using var request = new HttpRequestMessage(method, path) { Content = body is null ? null : new StringContent(body, Encoding.UTF8, "application/json") };
+                using var response = await _http.SendAsync(request);
+                var reply = JsonNode.Parse(await response.Content.ReadAsStringAsync()) as JsonObject;
+                if (response.IsSuccessStatusCode && reply is not null)
+                {
+                    return reply;
+                }
+
+                // A request that was rate-limited did nothing, so it is safe to send again.
+                var error = reply?.Deserialize(ErrorJson.Wire.ErrorEnvelope)?.Error ?? throw new JsonException();
+                if (response.StatusCode != HttpStatusCode.TooManyRequests || error.RetryAfter is not (<= 60 and { } seconds) || waits == MaxWaits)
+                {
+                    throw new ExpectedFailureException(response.StatusCode == HttpStatusCode.Unauthorized
+                        ? $"{_http.BaseAddress} does not accept GATEWAY_TOKEN. It may be mistyped, revoked, expired, or for another gateway."
+                        : $"{error.Message} ({(int)response.StatusCode} {error.Code})");
+                }
+
+                Terminal.Say($"Rate-limited; waiting {seconds} s.");
+                await Task.Delay(TimeSpan.FromSeconds(seconds));
+            }
+        }
+        catch (JsonException)
+        {
+            throw new ExpectedFailureException($"{_http.BaseAddress} did not answer as a gateway's Admin listener does. Check --url or GATEWAY_URL.");
+        }
+        catch (Exception error) when (error is HttpRequestException or TaskCanceledException)
+        {
+            throw new ExpectedFailureException($"No reply from the gateway at {_http.BaseAddress}: {error.GetBaseException().Message.TrimEnd('.')}. Check that it is running, and --url or GATEWAY_URL.");
+        }
+    }
+
+    public void Dispose() => _http.Dispose();
+}

@@ -1,0 +1,101 @@
+using System.CommandLine;
+using Gateway.Configuration;
+using Gateway.Hosting;
+using Gateway.Keys;
+
+namespace Gateway.Cli.Demo;
+
+/// <summary>The real gateway on a throwaway store, in front of a small service.</summary>
+internal static class DemoCommand
+{
+    // Whatever the environment says, the demo must not put its keys in a real store, or its traffic on a real backend or webhook.
+    private static readonly string[] NeverInherited = ["ConnectionStrings", "ReverseProxy", "Gateway:DataDirectory", "Gateway:Alerts"];
+
+    public static Command Build()
+    {
+        var command = new Command("demo", "Run the gateway on a throwaway store in front of a small API, and print keys to try.");
+        command.SetAction(async (_, _) =>
+        {
+            using var stop = new StopSignal();
+            var folder = Directory.CreateTempSubdirectory("gateway-demo-");
+            try
+            {
+                await using var backend = await DomainService.StartAsync();
+                await using var node = await GatewayNode.StartAsync(Settings(folder.FullName, backend.Urls.First()));
+                var proxy = Reachable(node.UrlOf(Listener.Proxy));
+                Console.WriteLine(await WelcomeAsync(node, proxy));
+
+                using var ended = new CancellationTokenSource();
+                var traffic = SampleTraffic.RunAsync(proxy, node.Get<KeyService>(), ended.Token);
+                await stop.ServeAsync(node, behindBalancer: false);
+                await ended.CancelAsync();
+                await traffic.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            }
+            finally
+            {
+                folder.Delete(recursive: true);
+            }
+        });
+        return command;
+    }
+
+    private static string Reachable(string url) => Dashboard.CurlLine.WithHost(url, "localhost");
+
+    private static SettingsSource Settings(string folder, string backend)
+    {
+        var variables = new Dictionary<string, string>(StringComparer.OrdinalIgnoreCase)
+        {
+            ["Gateway:DataDirectory"] = Path.Combine(folder, "data"),
+            ["Gateway:AccessLog:Path"] = Path.Combine(folder, "access.log"),
+            ["Gateway:TrustedProxies"] = "127.0.0.1, ::1",
+            ["Gateway:Geo:CountryHeader"] = SampleTraffic.CountryHeader,
+            ["Gateway:Shutdown:Drain"] = "1s",
+            ["Logging:LogLevel:Default"] = "Error",
+            ["ReverseProxy:Clusters:domains:Destinations:one:Address"] = backend,
+            ["ReverseProxy:Routes:billing:Metadata:Scope"] = "ADMIN",
+            ["ReverseProxy:Routes:status:AuthorizationPolicy"] = "anonymous",
+        };
+        foreach (var (route, path) in new[] { ("domains", "/api/domains/{**rest}"), ("billing", "/api/billing/{**rest}"), ("status", "/status") })
+        {
+            (variables[$"ReverseProxy:Routes:{route}:ClusterId"], variables[$"ReverseProxy:Routes:{route}:Match:Path"]) = ("domains", path);
+        }
+
+        foreach (var (name, value) in SettingsSource.Find(null).Variables)
+        {
+            if (name.Replace("__", ":", StringComparison.Ordinal) is var path && !NeverInherited.Any(section => path.StartsWith(section, StringComparison.OrdinalIgnoreCase)))
+            {
+                variables[path] = value;
+            }
+        }
+
+        return new SettingsSource(null, variables);
+    }
+
+    private static async Task<string> WelcomeAsync(GatewayNode node, string proxy)
+    {
+        async Task<string> Create(KeyFields fields) => (await node.Get<KeyService>().CreateAsync(Caller.Bootstrap, fields)).Value!.Token.Reveal();
+        var boss = await Create(new() { Name = "Demo operator", Operator = true });
+        var admin = await Create(new() { Name = "Acme admin", Owner = "acme", Scope = "ADMIN" });
+        var write = await Create(new() { Name = "Acme backend", Owner = "acme", Scope = "WRITE" });
+        var read = await Create(new() { Name = "Acme reports", Owner = "acme", Scope = "READ" });
+        return $"""
+            The gateway is running in front of a small API. Nothing is kept when you stop it with Ctrl+C.
+
+            Keys
+              READ      {read}
+              WRITE     {write}
+              ADMIN     {admin}
+              Operator  {boss}
+
+            Try it
+              curl -H "Authorization: Bearer {read}" {proxy}/api/domains
+
+            Dashboard
+              {Reachable(node.UrlOf(Listener.Admin))}  Sign in with the operator key, or with the ADMIN key for a customer's view.
+              For ten minutes the demo sends a little traffic through itself, on keys named "Sample", so that there is something to see.
+
+            Access log
+              {node.Get<LiveSettings>().AtStart.Gateway.AccessLog.Path}
+            """;
+    }
+}

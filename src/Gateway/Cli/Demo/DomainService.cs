@@ -1,0 +1,91 @@
+using System.Text.Json;
+using System.Text.Json.Serialization;
+using Gateway.Access;
+
+namespace Gateway.Cli.Demo;
+
+internal sealed record Domain(string Id, string Name, string Status);
+
+internal sealed record DomainFields(string? Name, string? Status);
+
+[JsonSourceGenerationOptions(JsonSerializerDefaults.Web)]
+[JsonSerializable(typeof(Domain[]))]
+[JsonSerializable(typeof(DomainFields))]
+internal sealed partial class DomainJson : JsonSerializerContext;
+
+/// <summary>The demo's backend. It knows nothing of keys: it keeps each caller's domains apart by the identity headers alone.</summary>
+internal sealed class DomainService
+{
+    private const int MaxDomains = 10_000;
+
+    private readonly Lock _lock = new();
+    private readonly List<(string Tenant, Domain Domain)> _domains =
+    [
+        ("owner:acme", new("dom_abc123", "example.com", "active")),
+        ("owner:acme", new("dom_def456", "example.org", "pending")),
+    ];
+
+    public static async Task<WebApplication> StartAsync()
+    {
+        var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
+        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
+        {
+            kestrel.Listen(System.Net.IPAddress.Loopback, 0);
+            kestrel.Limits.MaxRequestBodySize = 4096;
+        });
+        builder.Services.AddRoutingCore().AddSingleton<IHostLifetime, Hosting.NoSignals>();
+        var (app, service) = (builder.Build(), new DomainService());
+        app.MapGet("/status", () => Results.Text("""{"status":"ok"}""", "application/json"));
+        app.MapGet("/api/billing", () => Results.Text("""{"balance":0}""", "application/json"));
+        app.Map("/api/domains/{id?}", async (HttpRequest request, string? id) => service.Handle(request, id, await ReadAsync(request)));
+        await app.StartAsync();
+        return app;
+    }
+
+    private static async Task<DomainFields?> ReadAsync(HttpRequest request)
+    {
+        try
+        {
+            return await JsonSerializer.DeserializeAsync(request.Body, DomainJson.Default.DomainFields);
+        }
+        catch (JsonException)
+        {
+            return null;
+        }
+    }
+
+    private static IResult Error(int status, string code, string message) => Results.Json(new ErrorEnvelope(new ErrorBody(code, message)), ErrorJson.Wire.ErrorEnvelope, statusCode: status);
+
+    private IResult Handle(HttpRequest request, string? id, DomainFields? fields)
+    {
+        var tenant = request.Headers["X-Gateway-Owner"] is [{ } owner] ? $"owner:{owner}" : $"key:{request.Headers["X-Gateway-Key-Id"]}";
+        lock (_lock)
+        {
+            var at = _domains.FindIndex(entry => entry.Tenant == tenant && entry.Domain.Id == id);
+            switch (request.Method, id)
+            {
+                case ("GET" or "HEAD", null):
+                    return Results.Json([.. _domains.Where(entry => entry.Tenant == tenant).Select(entry => entry.Domain)], DomainJson.Default.DomainArray);
+                case ("POST", null) when _domains.Count >= MaxDomains:
+                    return Error(409, "CONFLICT", $"The demo holds at most {MaxDomains} domains");
+                case ("POST", null) when Uri.CheckHostName(fields?.Name) == UriHostNameType.Dns:
+                    _domains.Add((tenant, new Domain($"dom_{Random.Shared.GetHexString(8, lowercase: true)}", fields!.Name!, fields.Status ?? "active")));
+                    return Results.Json(_domains[^1].Domain, DomainJson.Default.Domain, statusCode: StatusCodes.Status201Created);
+                case (_, not null) when at < 0:
+                    return Error(404, "NOT_FOUND", "No such domain");
+                case ("GET" or "HEAD", _):
+                    return Results.Json(_domains[at].Domain, DomainJson.Default.Domain);
+                case ("PUT" or "PATCH", not null) when fields is not null && (fields.Name is null || Uri.CheckHostName(fields.Name) == UriHostNameType.Dns):
+                    _domains[at] = (tenant, new Domain(id, fields.Name ?? _domains[at].Domain.Name, fields.Status ?? _domains[at].Domain.Status));
+                    return Results.Json(_domains[at].Domain, DomainJson.Default.Domain);
+                case ("DELETE", not null):
+                    _domains.RemoveAt(at);
+                    return Results.NoContent();
+                case ("POST", null) or ("PUT" or "PATCH", not null):
+                    return Error(400, "BAD_REQUEST", "Send JSON with a domain name, such as {\"name\":\"example.com\"}");
+                default:
+                    return Results.StatusCode(StatusCodes.Status405MethodNotAllowed);
+            }
+        }
+    }
+}

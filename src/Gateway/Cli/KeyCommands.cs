@@ -1,0 +1,105 @@
+using System.CommandLine;
+using System.Text.Json.Nodes;
+using Gateway.Cli.Transfer;
+
+namespace Gateway.Cli;
+
+/// <summary><c>gateway keys</c>. Each command makes its call, and prints the reply as a table or as it came.</summary>
+internal static class KeyCommands
+{
+    private static readonly Argument<string> Id = new("id") { Description = "The key's id, as in `keys list`." };
+    private static readonly Option<int> Limit = new("--limit") { Description = "The most to show.", DefaultValueFactory = _ => 50 };
+    private static readonly Option<bool> All = new("--all") { Description = "Show all, however many." };
+    private static readonly Option<string> Cursor = new("--cursor") { Description = "Go on from the next_cursor of an earlier list." };
+
+    public static Command Build() => new("keys", "Manage keys through a running gateway, with the key in GATEWAY_TOKEN.")
+    {
+        ApiClient.Url, ApiClient.Json, Create(), List(), Show(), Edit(), Rotate(), Revoke(), Usage(), Audit(), ImportCommand.Build(), Backup.BuildExport(),
+    };
+
+    public static Command Calling(this Command command, Func<ApiClient, ParseResult, Task<JsonNode>> call, Action<JsonNode> print)
+    {
+        command.SetAction(async (parsed, _) =>
+        {
+            using var api = new ApiClient(parsed);
+            (parsed.GetValue(ApiClient.Json) ? ApiClient.PrintJson : print)(await call(api, parsed));
+        });
+        return command;
+    }
+
+    private static Command Create() => new Command("create", "Create a key, and print its token this once. Only --name is needed.").WithKeyFields().Calling(
+        (api, parsed) => api.SendAsync(HttpMethod.Post, "api/keys", KeyOptions.Read(parsed) is var fields && fields.ContainsKey("name") ? fields.ToJsonString() : throw new UsageException("Give the key a --name.")),
+        KeyPrinter.Key);
+
+    private static Command List()
+    {
+        Option<string> owner = new("--owner") { Description = "Only this owner's keys." }, search = new("--search", "-q") { Description = "Part of a name or an id.", HelpName = "TEXT" };
+        Option<string> status = new("--status") { Description = "Only keys in this state.", HelpName = "active|expired|revoked" }, scope = new("--scope") { Description = "Only keys of this scope.", HelpName = "READ|WRITE|ADMIN" };
+        return new Command("list", "List keys, newest first.") { owner, status, scope, search, Limit, All, Cursor }.Calling(
+            (api, parsed) => ListAsync(api, parsed, ApiClient.Query("api/keys", ("owner", parsed.GetValue(owner)), ("status", parsed.GetValue(status)), ("scope", parsed.GetValue(scope)), ("q", parsed.GetValue(search)))),
+            KeyPrinter.Keys);
+    }
+
+    private static Command Show() => new Command("show", "Show one key.") { Id }.Calling((api, parsed) => api.GetAsync(PathOf(parsed.GetValue(Id))), KeyPrinter.Key);
+
+    private static Command Edit() => new Command("edit", "Change the fields that are given. The change holds on every node when this returns.") { Id }.WithKeyFields().Calling(
+        (api, parsed) => api.SendAsync(HttpMethod.Patch, PathOf(parsed.GetValue(Id)), KeyOptions.Read(parsed) is { Count: > 0 } fields ? fields.ToJsonString() : throw new UsageException("Give at least one field to change.")),
+        KeyPrinter.Key);
+
+    private static Command Rotate()
+    {
+        var grace = new Option<string>("--grace") { Description = "How much longer the old key works, such as 24h. Without this it works until it is revoked.", HelpName = "DURATION" };
+        return new Command("rotate", "Create a key with the same settings, and print its token this once.") { Id, grace }.Calling(
+            (api, parsed) => api.SendAsync(HttpMethod.Post, $"{PathOf(parsed.GetValue(Id))}/rotate", new JsonObject { ["grace"] = parsed.GetValue(grace) }.ToJsonString()),
+            KeyPrinter.Key);
+    }
+
+    private static Command Revoke()
+    {
+        var id = new Argument<string?>("id") { Description = Id.Description, Arity = ArgumentArity.ZeroOrOne };
+        var owner = new Option<string>("--owner") { Description = "Revoke all of this owner's keys." };
+        return new Command("revoke", "Revoke a key for good. No node accepts it once this returns.") { id, owner }.Calling(
+            (api, parsed) => api.SendAsync(HttpMethod.Delete, (parsed.GetValue(id), parsed.GetValue(owner)) switch
+            {
+                ({ } one, null) => PathOf(one),
+                (null, { Length: > 0 } and not ("." or "..") and var name) => $"api/owners/{Uri.EscapeDataString(name)}/keys",
+                _ => throw new UsageException("Give either a key's id or --owner."),
+            }),
+            KeyPrinter.Revoked);
+    }
+
+    private static Command Usage()
+    {
+        var range = new Option<string>("--range") { Description = "How far back to count.", DefaultValueFactory = _ => "24h" }.AcceptOnlyFromAmong("1h", "24h", "30d");
+        return new Command("usage", "Show a key's requests by outcome, and the addresses that they came from.") { Id, range }.Calling(
+            async (api, parsed) =>
+            {
+                var path = PathOf(parsed.GetValue(Id));
+                var report = await api.GetAsync($"{path}/usage?range={parsed.GetValue(range)}");
+                report["ips"] = (await api.ListAsync($"{path}/ips"))["items"]!.DeepClone();
+                return report;
+            },
+            KeyPrinter.Usage);
+    }
+
+    private static Command Audit()
+    {
+        var id = new Argument<string?>("id") { Description = "Only this key's changes.", Arity = ArgumentArity.ZeroOrOne };
+        return new Command("audit", "Show who changed which key, when and from where.") { id, Limit, All, Cursor }.Calling(
+            (api, parsed) => ListAsync(api, parsed, ApiClient.Query("api/audit", ("key_id", parsed.GetValue(id) is { } given ? IdOf(given) : null))),
+            KeyPrinter.Audit);
+    }
+
+    private static Task<JsonNode> ListAsync(ApiClient api, ParseResult parsed, string path) =>
+        api.ListAsync(path, parsed.GetValue(All) ? int.MaxValue : parsed.GetValue(Limit) is > 0 and var most ? most : throw new UsageException("--limit must be 1 or more."), parsed.GetValue(Cursor));
+
+    private static string PathOf(string? given) => $"api/keys/{IdOf(given)}";
+
+    // Whoever finds a leaked token has the token at hand, not the id. Only the id leaves this machine.
+    private static string IdOf(string? given) => given?.Split('.') switch
+    {
+        [var id] when Keys.Token.IsId(id) => id,
+        [{ Length: > Keys.Token.IdLength } start, _] when Keys.Token.IsId(start.AsSpan(start.Length - Keys.Token.IdLength)) => start[^Keys.Token.IdLength..],
+        _ => throw new UsageException("A key's id has 12 characters. Find it with: gateway keys list --search NAME"),
+    };
+}

@@ -1,0 +1,64 @@
+using System.CommandLine;
+using System.Text.Json.Nodes;
+using Gateway.Keys;
+using Gateway.RateLimits;
+
+namespace Gateway.Cli;
+
+/// <summary>The flags that set a key's fields. Only the ones that are given are sent.</summary>
+internal static class KeyOptions
+{
+    private static readonly Option<bool> Operator = new("--operator") { Description = "Let the key manage everything. `--operator false` takes that away." };
+    private static readonly (string Field, Option<string> Option)[] Texts =
+    [
+        ("name", new("--name") { Description = "What the key is for." }),
+        ("owner", new("--owner") { Description = "The customer or team that it belongs to. \"\" means none." }),
+        ("scope", new("--scope") { Description = "What it may do. A new key's default is ADMIN.", HelpName = "READ|WRITE|ADMIN" }),
+        ("plan", new("--plan") { Description = "A plan from the settings." }),
+        ("rate_limit", new("--rate-limit") { Description = "Replaces the plan's per-key limits, such as \"100/s, 1000/1m\". \"\" goes back to the plan's.", HelpName = "LIMITS" }),
+        ("expires_at", new("--expires-at", "--expires") { Description = "A time such as 2027-04-03T12:00:00Z, a duration from now such as 90d, or never.", HelpName = "WHEN" }),
+    ];
+
+    private static readonly (string Field, Option<string[]> Option)[] Lists =
+    [
+        ("allowed_ips", new("--allowed-ips") { Description = "Addresses or CIDR ranges, joined by commas. \"\" means any.", HelpName = "LIST" }),
+        ("routes", new("--routes") { Description = "Route ids, joined by commas. \"\" means all.", HelpName = "LIST" }),
+    ];
+
+    public static Command WithKeyFields(this Command command)
+    {
+        foreach (var option in Texts.Select(text => (Option)text.Option).Concat(Lists.Select(list => list.Option)).Append(Operator))
+        {
+            command.Add(option);
+        }
+
+        return command;
+    }
+
+    public static JsonObject Read(ParseResult parsed)
+    {
+        var body = new JsonObject();
+        foreach (var (field, option) in Texts)
+        {
+            if (parsed.GetValue(option) is { } text)
+            {
+                body[field] = field != "expires_at" ? text
+                    : text.Equals("never", StringComparison.OrdinalIgnoreCase) ? null
+                    : Duration.TryParse(text, out var life) ? (DateTime.UtcNow + life).ToRfc3339()
+                    : text;
+            }
+        }
+
+        foreach (var (field, option) in Lists.Where(list => parsed.GetResult(list.Option) is { Implicit: false }))
+        {
+            body[field] = new JsonArray([.. parsed.GetValue(option)!.SelectMany(value => value.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries))]);
+        }
+
+        if (parsed.GetResult(Operator) is { Implicit: false })
+        {
+            body["operator"] = parsed.GetValue(Operator);
+        }
+
+        return body;
+    }
+}

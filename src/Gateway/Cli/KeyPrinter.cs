@@ -1,0 +1,80 @@
+using System.Globalization;
+using System.Text.Json.Nodes;
+using Gateway.Keys;
+using Gateway.Management;
+using Gateway.Outcomes;
+using Gateway.Usage;
+
+namespace Gateway.Cli;
+
+/// <summary>Replies of the management API, for people.</summary>
+internal static class KeyPrinter
+{
+    private const int MostAddresses = 20;
+
+    public static void Key(JsonNode reply)
+    {
+        var key = ApiClient.Read<KeyView>(reply);
+        Terminal.Table(null, new string?[][]
+        {
+            ["Id", key.Id], ["Name", key.Name], ["Owner", key.Owner], ["Scope", ScopeOf(key)], ["Status", StatusOf(key)], ["Plan", key.Plan], ["Rate limit", key.RateLimit],
+            ["Allowed IPs", string.Join(", ", key.AllowedIps)], ["Routes", string.Join(", ", key.Routes)], ["Created", $"{Time(key.CreatedAt)} by {key.CreatedBy}"],
+            ["Expires", Time(key.ExpiresAt)], ["Revoked", Time(key.RevokedAt)], ["Last used", key.LastUsedIp is null ? Time(key.LastUsedAt) : $"{Time(key.LastUsedAt)} from {key.LastUsedIp}"],
+            ["Replaces", key.Replaces], ["Replaced by", key.ReplacedBy],
+        }.Where(row => !string.IsNullOrEmpty(row[1])));
+        if (key.Token is not null)
+        {
+            // Outside the table, which would fold it in a narrow terminal.
+            Console.WriteLine($"\n{Terminal.Plain(key.Token)}");
+            Terminal.Say("\nCopy the token now. It is not shown again.");
+        }
+    }
+
+    public static void Keys(JsonNode reply) => List<KeyView>(reply, "keys", ["ID", "NAME", "OWNER", "SCOPE", "STATUS", "LAST USED"],
+        key => [key.Id, key.Name, key.Owner, ScopeOf(key), StatusOf(key), Time(key.LastUsedAt)]);
+
+    public static void Audit(JsonNode reply) => List<AuditView>(reply, "entries", ["TIME", "ACTION", "KEY", "NAME", "BY", "FROM", "DETAIL"],
+        entry => [Time(entry.Time), entry.Action, entry.KeyId, entry.KeyName, entry.Actor, entry.Ip, entry.Detail]);
+
+    public static void Revoked(JsonNode reply) => Console.WriteLine(Terminal.Plain(reply["id"] is null
+        ? $"Revoked {reply["revoked"]} of {reply["owner"]}'s keys."
+        : $"Revoked {reply["id"]} ({reply["name"]})."));
+
+    public static void Usage(JsonNode reply)
+    {
+        var report = ApiClient.Read<UsageReport>(reply);
+        var addresses = reply["ips"]!.AsArray().Select(item => ApiClient.Read<AddressUse>(item!)).ToArray();
+        Terminal.Table(["OUTCOME", "REQUESTS"], [.. report.ByOutcome.Select(outcome => new[] { outcome.Key, $"{outcome.Value}" }), ["total", $"{report.Total}"]]);
+        if (addresses.Length > 0)
+        {
+            Console.WriteLine();
+            Terminal.Table(["IP", "REQUESTS", "PLACE", "FIRST SEEN", "LAST SEEN"],
+            [
+                .. addresses.Take(MostAddresses).Select(use => new[] { use.Ip, $"{use.Requests}", use.Country is null ? null : new Place(use.Country, use.City).ToString(), Time(use.FirstSeen), Time(use.LastSeen) }),
+                .. addresses.Length > MostAddresses ? [[$"{addresses.Length - MostAddresses} more", $"{addresses.Skip(MostAddresses).Sum(use => use.Requests)}", null, null, null]] : Array.Empty<string?[]>(),
+            ]);
+        }
+    }
+
+    private static void List<T>(JsonNode reply, string plural, string[] headings, Func<T, string?[]> row)
+    {
+        var page = ApiClient.Read<Page<T>>(reply);
+        if (page.Items.Count == 0)
+        {
+            Terminal.Say($"No {plural} match.");
+            return;
+        }
+
+        Terminal.Table(headings, page.Items.Select(row));
+        if (page.NextCursor is not null)
+        {
+            Terminal.Say($"There are more {plural}: add --all, or --cursor {page.NextCursor}.");
+        }
+    }
+
+    private static string ScopeOf(KeyView key) => key.Operator ? "ADMIN, operator" : key.Scope.Name();
+
+    private static string StatusOf(KeyView key) => key.Status.ToString().ToLowerInvariant() + (key.RotationDue ? ", rotation due" : "");
+
+    private static string? Time(DateTime? time) => time?.ToString("yyyy-MM-dd HH:mm'Z'", CultureInfo.InvariantCulture);
+}

@@ -1,0 +1,56 @@
+using System.CommandLine;
+using Gateway.Configuration;
+using Gateway.Hosting;
+
+namespace Gateway.Cli;
+
+/// <summary>The commands that read the settings: serve, bootstrap and validate.</summary>
+internal static class ServerCommands
+{
+    private static readonly Option<string> Config = new("--config", "-c") { Description = "The settings file. The default is appsettings.json in this folder, if there is one.", HelpName = "FILE" };
+    private static readonly Option<string> Upstream = new("--upstream") { Description = "Protect this one backend, in place of the routes in the settings.", HelpName = "URL" };
+
+    public static Command AsServe(Command command)
+    {
+        command.Add(Config);
+        command.Add(Upstream);
+        command.SetAction(async (parsed, _) =>
+        {
+            var upstream = parsed.GetValue(Upstream);
+            if (upstream is not null && !RouteRules.IsAddress(upstream))
+            {
+                throw new UsageException($"--upstream: {RouteRules.AddressHelp}");
+            }
+
+            using var stop = new StopSignal();
+            await stop.ServeAsync(await GatewayNode.StartAsync(SettingsSource.Find(parsed.GetValue(Config)) with { Upstream = upstream }), behindBalancer: true);
+        });
+        return command;
+    }
+
+    public static Command BuildBootstrap()
+    {
+        var name = new Option<string>("--name") { Description = "The key's name.", DefaultValueFactory = _ => "Operator" };
+        var command = new Command("bootstrap", "Mint an operator key straight in the store, whether or not the gateway is running, and print its token.") { Config, name };
+        command.SetAction(async (parsed, _) =>
+        {
+            var (issued, store) = await Bootstrap.MintAsync(SettingsSource.Find(parsed.GetValue(Config)), parsed.GetValue(name)!);
+            Terminal.Say($"Created the operator key {issued.Key.Id} in {store}. Its token is shown only this once.");
+            Console.WriteLine(issued.Token.Reveal());
+        });
+        return command;
+    }
+
+    public static Command BuildValidate()
+    {
+        var command = new Command("validate", "Check the settings, and print each route with the scope that it needs.") { Config };
+        command.SetAction(async (parsed, _) =>
+        {
+            var source = SettingsSource.Find(parsed.GetValue(Config));
+            var settings = await Snapshot.LoadAsync(source);
+            Terminal.Table(["ROUTE", "MATCHES", "NEEDS", "OWN LIMIT", "CLUSTER"], settings.Routes.Select(route => new[] { route.Id, route.Matches, route.Needs, route.Limit?.Limits.ToString(), route.Config.ClusterId }));
+            Terminal.Say($"{string.Concat(settings.Warnings.Select(warning => $"Warning: {warning}\n"))}The settings ({source}) are valid.");
+        });
+        return command;
+    }
+}

@@ -1,0 +1,134 @@
+using System.Buffers.Text;
+using System.Text.RegularExpressions;
+using CsvHelper;
+using Gateway.Configuration;
+using Gateway.Keys;
+using Gateway.Outcomes;
+
+namespace Gateway.Cli.Transfer;
+
+/// <summary>CSV as spreadsheets and databases write it: any usual separator, and title or blank rows above the header.</summary>
+internal static partial class CsvKeys
+{
+    private const int MaxTitleLines = 50;
+    private static readonly string[] Columns = ["key", "sha256", "name", "owner", "scope", "plan", "expires_at"];
+
+    public static void Read(string text, ImportFile file)
+    {
+        var (start, linesAbove, separator, header) = FindHeader(text);
+        CheckHeader(header, linesAbove + 1, file);
+        using var csv = Open(text[start..], separator, CsvMalformedDataHandling.Throw);
+        try
+        {
+            while (csv.Read())
+            {
+                // The header comes again where files were joined.
+                var cells = Array.ConvertAll(csv.Current.ToArray(), cell => cell.Trim().TrimStart('\uFEFF'));
+                if (cells.Any(cell => cell.Length > 0) && !cells.Select(Column).SequenceEqual(header))
+                {
+                    ReadRow(cells, header, linesAbove + (int)csv.LineNumber, file);
+                }
+            }
+        }
+        catch (CsvFormatException error)
+        {
+            file.Fault(linesAbove + (int)error.LineNumber, "a quotation mark is unclosed or out of place");
+        }
+    }
+
+    private static (int Start, int LinesAbove, char Separator, string[] Header) FindHeader(string text)
+    {
+        for (int line = 0, start = 0; line < MaxTitleLines && start < text.Length; line++)
+        {
+            var end = text.IndexOf('\n', start) is >= 0 and var found ? found : text.Length;
+            var best = ",;\t|".Select(separator => (Separator: separator, Header: text[start..Math.Min(end, start + 4096)].Split(separator).Select(Column).ToArray()))
+                .Where(candidate => candidate.Header.Contains("key") || candidate.Header.Contains("sha256"))
+                .OrderByDescending(candidate => candidate.Header.Length)
+                .FirstOrDefault();
+            if (best.Header is not null)
+            {
+                using var csv = Open(text[start..end], best.Separator, CsvMalformedDataHandling.Recover);
+                csv.Read();
+                return (start, line, best.Separator, [.. csv.Current.ToArray().Select(Column)]);
+            }
+
+            start = end + 1;
+        }
+
+        throw new ExpectedFailureException("No header row names a key or a sha256 column. A CSV file needs one, and may also have name, owner, scope, plan and expires_at.");
+    }
+
+    private static void CheckHeader(string[] header, int line, ImportFile file)
+    {
+        foreach (var name in header.Where(name => name.Length > 0).Distinct())
+        {
+            if (Columns.Contains(name))
+            {
+                file.Problems.AddRange(header.Count(other => other == name) > 1 ? [(line, $"the column {name} is given twice")] : []);
+            }
+            else if (Spelling.Nearest(name, Columns) is not null || Restriction().IsMatch(name))
+            {
+                file.Problems.Add((line, $"the column {name} is unknown, and ignoring it could give keys more than they had; remove it, or {Spelling.Suggest(name, Columns)}"));
+            }
+            else
+            {
+                file.Notes.Add($"The column {name} is ignored.");
+            }
+        }
+    }
+
+    private static void ReadRow(string[] cells, string[] header, int line, ImportFile file)
+    {
+        string? Cell(string column) => cells.ElementAtOrDefault(Array.IndexOf(header, column)) is { Length: > 0 } cell ? cell : null;
+        var key = new PortableKey { Name = Cell("name") ?? Cell("owner") ?? "Imported key", Owner = Cell("owner"), Scope = Cell("scope"), Plan = Cell("plan"), ExpiresAt = Cell("expires_at") };
+        if (cells.Skip(header.Length).Any(cell => cell.Length > 0))
+        {
+            file.Fault(line, "the row has more cells than the header; put a value that holds the separator in quotes");
+        }
+        else if (Cell("key") is { } secret)
+        {
+            if (NotAKey().IsMatch(secret))
+            {
+                file.Fault(line, "this looks like a comment, a formula or a number that a spreadsheet rounded, and not like a key");
+                return;
+            }
+
+            file.AddSecret(line, secret, key);
+        }
+        else if ((key.Sha256 = Hex(Cell("sha256"))) is not null)
+        {
+            file.Add(line, key);
+        }
+        else
+        {
+            file.Fault(line, Cell("sha256") is null ? "the row has no key" : "sha256 must be 64 hex digits, or 32 bytes in base64");
+        }
+    }
+
+    private static string? Hex(string? hash)
+    {
+        // PostgreSQL writes \x before binary data.
+        hash = hash is ['\\' or '0', 'x', ..] && hash.Length == 66 ? hash[2..] : hash ?? "";
+        var url = hash.Replace('+', '-').Replace('/', '_');
+        return hash.Length == 64 && hash.All(char.IsAsciiHexDigit) ? hash.ToLowerInvariant()
+            : Base64Url.IsValid(url, out var length) && length == 32 ? Convert.ToHexStringLower(Base64Url.DecodeFromChars(url))
+            : null;
+    }
+
+    // "Expires At" and "SHA-256" are the columns that they look like.
+    private static string Column(string heading) => string.Concat(heading.Take(64).Where(char.IsLetterOrDigit)).ToLowerInvariant() switch
+    {
+        "apikey" => "key",
+        "expiresat" => "expires_at",
+        var name => name,
+    };
+
+    private static CsvReader Open(string text, char separator, CsvMalformedDataHandling badQuotes) =>
+        CsvReader.FromText(text, new CsvReaderOptions { Separator = separator, HasHeader = false, TrimWhitespace = true, TrackLineNumbers = true, MalformedData = badQuotes });
+
+    [GeneratedRegex("expir|revok|status|abled|active|allowed|route|limit|until|deleted")]
+    private static partial Regex Restriction();
+
+    [GeneratedRegex(@"\A(#|=""|[0-9]([.,][0-9]+)?E\+[0-9]+\z)|\A[^$]*\s")]
+    private static partial Regex NotAKey();
+}

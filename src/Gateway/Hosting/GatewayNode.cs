@@ -1,0 +1,180 @@
+using System.Diagnostics.Metrics;
+using System.Net.Sockets;
+using Gateway.Access;
+using Gateway.Configuration;
+using Gateway.Keys;
+using Gateway.Outcomes;
+using Gateway.Proxy;
+using Gateway.Store;
+using Gateway.Telemetry;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
+
+namespace Gateway.Hosting;
+
+/// <summary>One running gateway: its start, and its orderly end.</summary>
+internal sealed partial class GatewayNode : IAsyncDisposable
+{
+    // A store that is slower than this to answer is waited for in the background, with the node live but not ready.
+    private static readonly TimeSpan StoreWait = TimeSpan.FromSeconds(3);
+
+    private readonly Meter _meter = new(RequestTelemetry.Name);
+    private readonly LiveSettings _live;
+    private readonly StoreLocation _location;
+    private readonly IHost _host;
+    private Task? _stopping;
+
+    private GatewayNode(SettingsSource source, Snapshot settings, Action<IServiceCollection>? adjust)
+    {
+        _live = new LiveSettings(settings);
+        _location = StoreLocation.Open(settings.All.ConnectionStrings.Redis, settings.Gateway.DataDirectory, settings.Gateway.Store);
+        _host = new HostBuilder()
+            .UseContentRoot(source.Folder)
+            .ConfigureAppConfiguration(configuration => configuration
+                .AddInMemoryCollection(settings.Raw.Flatten())
+                .AddInMemoryCollection(source.Variables.Where(variable => variable.Key.StartsWith("OTEL_", StringComparison.Ordinal))!))
+            .ConfigureServices((context, services) =>
+            {
+                services.AddSingleton<IHostLifetime, NoSignals>().AddSingleton(source).AddGuardedLogging(context.Configuration, settings.Shape);
+                services.Configure<HostOptions>(options => options.ShutdownTimeout = Timeout.InfiniteTimeSpan);
+                services.AddOptions<KestrelServerOptions>().PostConfigure<Listeners>((kestrel, listeners) => listeners.Configure(kestrel, context.Configuration));
+                services.AddExporters(context.Configuration, _meter);
+                services.AddKeys(_live, _location, _meter).AddGateway(_live);
+                adjust?.Invoke(services);
+            })
+            .ConfigureWebHost(web => web.UseSetting(WebHostDefaults.PreventHostingStartupKey, "true").UseKestrel().Configure(Dispatch), options => options.SuppressEnvironmentConfiguration = true)
+            .Build();
+    }
+
+    public IServiceProvider Services => _host.Services;
+
+    /// <param name="adjust">Replaces parts, such as the clock or where logs go.</param>
+    public static async Task<GatewayNode> StartAsync(SettingsSource source, Action<IServiceCollection>? adjust = null)
+    {
+        var node = new GatewayNode(source, await Snapshot.LoadAsync(source), adjust);
+        try
+        {
+            await node.ListenAsync();
+            return node;
+        }
+        catch
+        {
+            await node.Get<ChangeFeed>().LeaveAsync();
+            node.Release();
+            throw;
+        }
+    }
+
+    public T Get<T>()
+        where T : notnull => Services.GetRequiredService<T>();
+
+    public string UrlOf(Listener listener) => Get<Listeners>().UrlsOf(listener).First();
+
+    /// <summary>Ends only by throwing, when the node must not go on.</summary>
+    public async Task WatchAsync(CancellationToken cancellation)
+    {
+        using var timer = new PeriodicTimer(TimeSpan.FromMilliseconds(500));
+        var (feed, workers) = (Get<ChangeFeed>(), Services.GetServices<IHostedService>().OfType<BackgroundService>().ToArray());
+        while (await timer.WaitForNextTickAsync(cancellation))
+        {
+            if (feed is { IsNewerFormat: true, Failure: { } newer })
+            {
+                throw newer;
+            }
+
+            if (Array.Find(workers, worker => worker.ExecuteTask is { IsFaulted: true }) is { } failed)
+            {
+                await failed.ExecuteTask!;
+            }
+        }
+    }
+
+    /// <summary>Not ready, then drain, then close what is still open, then flush.</summary>
+    /// <param name="announce">Give load balancers time to notice before connections are refused.</param>
+    public Task StopAsync(bool announce) => _stopping ??= DrainAsync(announce);
+
+    public async ValueTask DisposeAsync() => await StopAsync(announce: false);
+
+    private static void Dispatch(IApplicationBuilder app)
+    {
+        var services = app.ApplicationServices;
+        var (proxy, admin, @internal) = (services.GetRequiredService<RequestPipeline>(), services.GetRequiredService<AdminListener>(), services.GetRequiredService<InternalListener>());
+        app.Run(context => Listeners.Of(context) is var listener && listener == Listener.Proxy ? proxy.HandleAsync(context, listener)
+            : listener == Listener.Admin ? admin.HandleAsync(context)
+            : @internal.HandleAsync(context));
+    }
+
+    private async Task ListenAsync()
+    {
+        // First, or the counters that start at zero would start unheard.
+        Get<OpenTelemetry.Metrics.MeterProvider>();
+        var (feed, log) = (Get<ChangeFeed>(), Get<ILogger<GatewayNode>>());
+        foreach (var warning in _live.AtStart.Warnings)
+        {
+            SettingsReloader.LogWarning(log, warning);
+        }
+
+        var connecting = Task.Run(async () =>
+        {
+            await Get<StoreClient>().ConnectAsync();
+            await feed.ReadAsync();
+        });
+
+        // Built while the store connects, and before the start, where a failure would pass for a port that is in use.
+        Get<RequestPipeline>();
+        Get<IEnumerable<IHostedService>>();
+        await connecting.WaitAsync(StoreWait).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (feed.IsNewerFormat)
+        {
+            throw feed.Failure!;
+        }
+
+        try
+        {
+            await _host.StartAsync();
+        }
+        catch (Exception error) when (error is IOException or SocketException or InvalidOperationException)
+        {
+            await _host.StopAsync();
+            throw new ExpectedFailureException($"Cannot listen: {error.Message.TrimEnd('.')}. Free the address, or change it in Kestrel:Endpoints.", error);
+        }
+
+        var urls = Array.ConvertAll(Listener.All, listener => string.Join(" and ", Get<Listeners>().UrlsOf(listener)));
+        LogListening(log, urls[0], urls[1], urls[2], _location);
+        if (feed.Head is { Keys: 0 })
+        {
+            LogNoKeys(log);
+        }
+    }
+
+    private async Task DrainAsync(bool announce)
+    {
+        var settings = _live.Current.Gateway.Shutdown;
+        Get<ReplyHeaders>().IsDraining = true;
+        LogStopping(Get<ILogger<GatewayNode>>());
+        await Task.Delay(announce ? settings.Delay : TimeSpan.Zero);
+
+        // Kestrel's deadline comes a little after ours, so that what is closed is logged as closed by the gateway.
+        using var deadline = new CancellationTokenSource(settings.Drain + TimeSpan.FromSeconds(1));
+        var stopped = _host.StopAsync(deadline.Token);
+        await stopped.WaitAsync(settings.Drain).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        Get<OpenRequests>().CloseAll();
+        await stopped.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        Release();
+    }
+
+    private void Release()
+    {
+        _host.Dispose();
+        _location.Dispose();
+        _meter.Dispose();
+    }
+
+    [LoggerMessage(LogLevel.Information, "Proxy on {Proxy}, dashboard and API on {Admin}, probes and metrics on {Internal}. Keys are in {Store}.")]
+    private static partial void LogListening(ILogger log, string proxy, string admin, string @internal, StoreLocation store);
+
+    [LoggerMessage(LogLevel.Warning, "The store has no keys yet. Run `gateway bootstrap` with the same settings to get an operator key.")]
+    private static partial void LogNoKeys(ILogger log);
+
+    [LoggerMessage(LogLevel.Information, "Shutting down.")]
+    private static partial void LogStopping(ILogger log);
+}

@@ -1,0 +1,58 @@
+using System.Text.Json.Nodes;
+using Gateway.Access;
+using Gateway.Configuration;
+using Gateway.Outcomes;
+using Gateway.Proxy;
+using Gateway.Store;
+using Microsoft.AspNetCore.Http.Features;
+
+namespace Gateway.Hosting;
+
+/// <summary>Probes, metrics, public keys and forward auth.</summary>
+internal sealed class InternalListener(IServiceProvider services, RequestPipeline pipeline, Gate gate, StoreHealth health, ReplyHeaders replyHeaders)
+{
+    private const string KeysPath = "/.well-known/jwks.json";
+
+    private readonly Lazy<RequestDelegate> _metrics = new(() => new ApplicationBuilder(services).UseOpenTelemetryPrometheusScrapingEndpoint(_ => true).Build());
+
+    public Task HandleAsync(HttpContext context)
+    {
+        // By the path as it was sent. Envoy appends its client's, and /auth/../healthz must not be answered with a 200.
+        var path = RequestTarget.Parse(context.Features.GetRequiredFeature<IHttpRequestFeature>().RawTarget).Path;
+        if (path.StartsWith(ForwardAuth.Path, StringComparison.Ordinal))
+        {
+            return pipeline.HandleAsync(context, Listener.Internal);
+        }
+
+        var exchange = gate.Open(context, Listener.Internal, out _);
+        replyHeaders.Write(exchange);
+        return path switch
+        {
+            "/healthz" => Json(context, new() { ["status"] = "live" }),
+            "/readyz" when replyHeaders.IsDraining => NotReady(exchange, "The gateway is shutting down"),
+            "/readyz" when !health.CanServe => NotReady(exchange, "The store cannot be reached"),
+            "/readyz" => Json(context, new() { ["status"] = "ready", ["store"] = health.IsDown ? "unreachable" : "reachable" }),
+            "/metrics" => _metrics.Value(context),
+            KeysPath => Json(context, new() { ["keys"] = new JsonArray([.. exchange.Settings.Signing.Published.Select(Describe)]) }),
+
+            // What stock JWT middleware reads to find the keys.
+            "/.well-known/openid-configuration" => Json(context, new()
+            {
+                ["issuer"] = exchange.Settings.Gateway.Identity.Issuer,
+                ["jwks_uri"] = $"{context.Request.Scheme}://{context.Request.Host}{KeysPath}",
+            }),
+            _ => ErrorReply.WriteAsync(exchange, Gate.Because(Outcome.NotFound)).AsTask(),
+        };
+    }
+
+    private static JsonObject Describe(Microsoft.IdentityModel.Tokens.JsonWebKey key) =>
+        new() { ["kty"] = key.Kty, ["crv"] = key.Crv, ["use"] = key.Use, ["alg"] = key.Alg, ["kid"] = key.Kid, ["x"] = key.X, ["y"] = key.Y };
+
+    private static Task Json(HttpContext context, JsonObject body)
+    {
+        context.Response.ContentType = "application/json";
+        return context.Response.WriteAsync(body.ToJsonString());
+    }
+
+    private static Task<System.IO.Pipelines.FlushResult> NotReady(Exchange exchange, string why) => ErrorReply.WriteAsync(exchange, Refusal.StoreUnavailable with { Detail = why }).AsTask();
+}
