@@ -4,16 +4,14 @@ using Yarp.ReverseProxy.Forwarder;
 namespace Gateway.Proxy;
 
 /// <summary>YARP's clients, with three of their defaults changed.</summary>
-internal sealed class BackendClients : ForwarderHttpClientFactory
+internal class BackendClients : ForwarderHttpClientFactory
 {
-    public TimeSpan ConnectionLifetime { get; init; } = TimeSpan.FromMinutes(1);
-
     protected override void ConfigureHandler(ForwarderHttpClientContext context, SocketsHttpHandler handler)
     {
         base.ConfigureHandler(context, handler);
 
         // A name is resolved only for a new connection, so connections that live for ever never find a new address.
-        handler.PooledConnectionLifetime = ConnectionLifetime;
+        handler.PooledConnectionLifetime = TimeSpan.FromMinutes(1);
 
         // Latin-1 on both sides passes every header byte as it came.
         handler.RequestHeaderEncodingSelector = (_, _) => Encoding.Latin1;

@@ -1,0 +1,70 @@
+using System.Net;
+using System.Net.Sockets;
+
+// Several tests press a limit or freeze a store, and would starve their neighbours on a small machine.
+[assembly: Xunit.v3.Parallelization(Mode = Xunit.Sdk.ParallelMode.None)]
+
+namespace Gateway.Tests.Support;
+
+/// <summary>What tests need from the machine. A test skips when something is missing, and fails under CI=true.</summary>
+internal static class Outside
+{
+    private static int _lastPort = 20_000 + Random.Shared.Next(8000);
+
+    public static string Repository { get; } = FindRepository();
+
+    public static string InRepository(string path) => Path.Combine(Repository, path);
+
+    public static string Program(string name)
+    {
+        var folders = $"{Environment.GetEnvironmentVariable("PATH")}{Path.PathSeparator}/usr/sbin".Split(Path.PathSeparator);
+        var found = folders.Select(folder => Path.Combine(folder, name)).FirstOrDefault(File.Exists);
+        Require(found is not null, $"{name} is not on PATH");
+        return found!;
+    }
+
+    /// <summary>MaxMind's test database, which is not ours to ship.</summary>
+    public static string GeoDatabase(string name)
+    {
+        var file = Path.Combine(Environment.GetEnvironmentVariable("GATEWAY_TEST_GEOIP") ?? InRepository("../shared/geoip"), name);
+        Require(File.Exists(file), $"{name} is missing; set GATEWAY_TEST_GEOIP to a folder with MaxMind's test databases");
+        return Path.GetFullPath(file);
+    }
+
+    public static void RequireUnix() => Require(!OperatingSystem.IsWindows(), "this needs Unix signals or file modes");
+
+    public static void Require(bool present, string reason)
+    {
+        Assert.False(!present && Environment.GetEnvironmentVariable("CI") == "true", reason);
+        Assert.SkipUnless(present, reason);
+    }
+
+    /// <summary>From below the range that the system hands out, so that no outgoing connection takes it before its server starts.</summary>
+    public static int FreePort()
+    {
+        while (true)
+        {
+            try
+            {
+                using var probe = new TcpListener(IPAddress.Loopback, Interlocked.Increment(ref _lastPort));
+                probe.Start();
+                return ((IPEndPoint)probe.LocalEndpoint).Port;
+            }
+            catch (SocketException)
+            {
+                // Taken; try the next.
+            }
+        }
+    }
+
+    private static string FindRepository()
+    {
+        var folder = new DirectoryInfo(AppContext.BaseDirectory);
+        while (!File.Exists(Path.Combine(folder.FullName, "Gateway.sln")))
+        {
+            folder = folder.Parent!;
+        }
+
+        return folder.FullName;
+    }
+}

@@ -1,0 +1,55 @@
+using Testcontainers.Redis;
+
+[assembly: AssemblyFixture(typeof(SharedRedis))]
+
+namespace Gateway.Tests.Support;
+
+/// <summary>One Redis and one Cluster for all tests that do them no harm, each started when first wanted. Tests keep apart by prefix.</summary>
+public sealed class SharedRedis : Scene
+{
+    private Task<string>? _standalone;
+    private Task<string>? _cluster;
+
+    public override ValueTask InitializeAsync() => default;
+
+    /// <summary>The setting that points a gateway at it.</summary>
+    internal Task<string> StandaloneAsync() => _standalone ??= StartStandaloneAsync();
+
+    internal Task<string> ClusterAsync() => _cluster ??= StartClusterAsync();
+
+    private async Task<string> StartStandaloneAsync()
+    {
+        if (File.Exists("/var/run/docker.sock") || Environment.GetEnvironmentVariable("DOCKER_HOST") is not null)
+        {
+            try
+            {
+                var container = Own(new RedisBuilder("redis:7").Build());
+                await container.StartAsync();
+                return $"ConnectionStrings:Redis={container.GetConnectionString()}";
+            }
+            catch (Exception error)
+            {
+                TestContext.Current.SendDiagnosticMessage($"Docker gave no Redis, so redis-server is used: {error.Message}");
+            }
+        }
+
+        return (await Own(new RedisServer(NewFolder(), "--save", "")).StartAsync()).Setting;
+    }
+
+    private async Task<string> StartClusterAsync()
+    {
+        var masters = new List<RedisServer>();
+        for (var i = 0; i < 3; i++)
+        {
+            masters.Add(await Own(new RedisServer(NewFolder(), "--save", "", "--cluster-enabled", "yes", "--cluster-port", $"{Outside.FreePort()}")).StartAsync());
+        }
+
+        await masters[0].RunAsync(["--cluster", "create", .. masters.Select(master => master.Address), "--cluster-yes"]);
+        foreach (var master in masters)
+        {
+            await Wait.UntilAsync(async () => (await master.RunAsync("CLUSTER", "INFO")).Contains("cluster_state:ok", StringComparison.Ordinal));
+        }
+
+        return $"ConnectionStrings:Redis={string.Join(',', masters.Select(master => master.Address))}";
+    }
+}
