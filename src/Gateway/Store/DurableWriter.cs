@@ -6,15 +6,18 @@ namespace Gateway.Store;
 /// <summary>Runs writes that must outlive a crash: on disk in the embedded store, and on a replica where Redis has one.</summary>
 internal sealed class DurableWriter(StoreLocation location, StoreClient store, TimeProvider time) : IDisposable
 {
-    private const int ReplicaWaitMs = 1000;
+    private const int AllReplicasWaitMs = 100;
+    private const int OneReplicaWaitMs = 800;
     private static readonly TimeSpan WriteTimeout = TimeSpan.FromSeconds(10);
 
-    // A primary whose replicas have just left may be the loser of a failover, and what it accepts now would be thrown away.
-    private static readonly TimeSpan SuspectFor = TimeSpan.FromSeconds(20);
+    // A primary that a replica has just left may be the loser of a failover, and what it accepts now would be thrown away.
+    // If so, its other replicas follow within seconds, and it is told to step down some ten seconds later.
+    private static readonly TimeSpan SuspectWithSomeLeft = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan SuspectWithNoneLeft = TimeSpan.FromSeconds(20);
 
     // WAIT and COMMITAOF hold up their connection, so they get one that no request shares.
     private readonly RedisLink _link = new(location.Options);
-    private Sighting? _lastWithReplica;
+    private Sighting? _seen;
 
     public async Task<RedisResult> RunAsync(Script script, RedisKey[] keys, RedisValue[] arguments)
     {
@@ -29,8 +32,8 @@ internal sealed class DurableWriter(StoreLocation location, StoreClient store, T
         }
     }
 
-    /// <summary>Notes whether the primary that holds <paramref name="key"/> has a replica.</summary>
-    public async Task<bool> HasReplicaAsync(IDatabase database, RedisKey key) => await HasReplicaAsync(await PrimaryAsync(database, key));
+    /// <summary>Notes how many replicas the primary that holds <paramref name="key"/> has, so that a later write can tell that one has left.</summary>
+    public async Task WatchReplicasAsync(IDatabase database, RedisKey key) => await CountReplicasAsync(await PrimaryAsync(database, key));
 
     public void Dispose() => _link.Dispose();
 
@@ -57,47 +60,47 @@ internal sealed class DurableWriter(StoreLocation location, StoreClient store, T
             primary = await PrimaryAsync(database, keys[0]);
         }
 
-        var replicated = await HasReplicaAsync(primary);
-        if (!replicated && _lastWithReplica is { } seen && seen.Primary.Equals(primary.EndPoint) && time.GetElapsedTime(seen.Timestamp) < SuspectFor)
+        if (await CountReplicasAsync(primary) is not { } replicas)
         {
             _link.Reset();
-            throw new StoreUnavailableException("The store's primary has just lost its replicas, as in a failover. Nothing was changed; try again shortly.");
+            throw new StoreUnavailableException("The store's primary has just lost a replica, as in a failover. Nothing was changed; try again shortly.");
         }
 
+        // One replica is enough, unless another has left meanwhile: that one may be the new primary.
         var result = await script.RunAsync(database, keys, arguments);
-        if (replicated && (long)await primary.ExecuteAsync("WAIT", 1, ReplicaWaitMs) < 1)
-        {
-            throw new StoreUnavailableException("The change was written, but no replica confirmed it, so a failover could lose it.");
-        }
-
-        return result;
+        return replicas == 0 || (long)await primary.ExecuteAsync("WAIT", replicas, AllReplicasWaitMs) >= replicas
+            || ((long)await primary.ExecuteAsync("WAIT", 1, OneReplicaWaitMs) >= 1 && await CountReplicasAsync(primary) is not null)
+            ? result
+            : throw new StoreUnavailableException("The change was written, but no replica confirmed it, so a failover could lose it.");
     }
 
     private static async Task<IServer> PrimaryAsync(IDatabase database, RedisKey key) =>
         database.Multiplexer.GetServer(await database.IdentifyEndpointAsync(key, CommandFlags.DemandMaster) ?? throw new TimeoutException());
 
-    private async Task<bool> HasReplicaAsync(IServer primary)
+    /// <returns>Null while the primary is suspect.</returns>
+    private async Task<int?> CountReplicasAsync(IServer primary)
     {
-        bool found;
+        int count;
         try
         {
-            found = (await primary.InfoRawAsync("replication"))?.Contains("state=online", StringComparison.Ordinal) == true;
+            count = (await primary.InfoRawAsync("replication")).AsSpan().Count("state=online");
         }
         catch (Exception error) when (error is RedisServerException or RedisCommandException)
         {
             // INFO is forbidden to this user. Fall back on the replicas that the client knows of.
-            found = primary.ServerType != ServerType.Cluster
-                ? primary.Multiplexer.GetServers().Any(server => server is { IsReplica: true, IsConnected: true })
-                : primary.ClusterConfiguration?[primary.EndPoint]?.Children.Count > 0;
+            count = primary.ServerType != ServerType.Cluster
+                ? primary.Multiplexer.GetServers().Count(server => server is { IsReplica: true, IsConnected: true })
+                : primary.ClusterConfiguration?[primary.EndPoint]?.Children.Count ?? 0;
         }
 
-        if (found)
+        if (_seen is { } seen && seen.Primary.Equals(primary.EndPoint) && count < seen.Replicas && time.GetElapsedTime(seen.Timestamp) < (count == 0 ? SuspectWithNoneLeft : SuspectWithSomeLeft))
         {
-            _lastWithReplica = new Sighting(primary.EndPoint, time.GetTimestamp());
+            return null;
         }
 
-        return found;
+        _seen = new Sighting(primary.EndPoint, count, time.GetTimestamp());
+        return count;
     }
 
-    private sealed record Sighting(EndPoint Primary, long Timestamp);
+    private sealed record Sighting(EndPoint Primary, int Replicas, long Timestamp);
 }

@@ -43,7 +43,8 @@ internal sealed partial class StoreUpkeep(StoreLocation location, StoreClient st
             _advised = true;
         }
 
-        return await writer.HasReplicaAsync(database, key);
+        await writer.WatchReplicasAsync(database, key);
+        return true;
     }
 
     private async Task AdviseAsync(IServer server)

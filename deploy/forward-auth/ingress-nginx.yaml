@@ -1,0 +1,21 @@
+# ingress-nginx in front, asking the gateway about each request. Without snippets it answers a 429 as a 500,
+# and passes the key on to the backend.
+# The gateway needs Gateway:ForwardAuth:Proxy = nginx, the controller's pod range in Gateway:TrustedProxies,
+# and a network policy that lets the controller reach its internal port.
+apiVersion: networking.k8s.io/v1
+kind: Ingress
+metadata:
+  name: api
+  annotations:
+    nginx.ingress.kubernetes.io/auth-url: http://gateway-private.default.svc.cluster.local:8082/auth
+    nginx.ingress.kubernetes.io/auth-response-headers: X-Gateway-Key-Id,X-Gateway-Scope,X-Gateway-Owner,X-Gateway-Key-Name,X-Gateway-Plan,X-Gateway-Identity
+spec:
+  ingressClassName: nginx
+  rules:
+    - host: api.example.com
+      http:
+        paths:
+          - path: /
+            pathType: Prefix
+            backend:
+              service: { name: api, port: { number: 80 } }

@@ -1,0 +1,50 @@
+groups:
+  - name: gateway
+    rules:
+      - alert: GatewayStoreOutage
+        expr: gateway_store_outage == 1
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach its store. It misses revocations, and refuses everything once its grace ends."
+      - alert: GatewayBackendFailing
+        expr: |
+          sum by (route) (rate(gateway_requests_total{outcome=~"bad_gateway|gateway_timeout|no_destination"}[5m]))
+            / sum by (route) (rate(gateway_requests_total[5m])) > 0.05
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "More than 5% of requests on {{ $labels.route }} get no reply from the backend."
+      - alert: GatewayCannotCheckRequests
+        expr: sum by (instance) (rate(gateway_requests_total{outcome=~"store_unavailable|internal_error"}[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} refuses requests that it cannot check. See its log."
+      - alert: GatewayStoreSlow
+        expr: histogram_quantile(0.99, sum by (le, instance) (rate(gateway_store_duration_seconds_bucket[5m]))) > 0.1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "One store call in a hundred from {{ $labels.instance }} takes more than 100 ms."
+      - alert: GatewaySettingsRejected
+        expr: gateway_settings_stale == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} rejected an edit to its settings, and would not start with them. Run gateway validate."
+      - alert: GatewayDroppingRecords
+        expr: increase(gateway_access_log_dropped_total[10m]) > 0 or increase(gateway_usage_dropped_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} dropped access log lines or usage records."
+      - alert: GatewayKeyLooksStolen
+        expr: sum by (kind) (increase(gateway_alerts_total[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A key raised {{ $labels.kind }}. The dashboard has the evidence."
+      - alert: GatewayWebhookFailing
+        expr: increase(gateway_webhook_deliveries_total{result="failed"}[30m]) > 2
+        labels: { severity: warning }
+        annotations:
+          summary: "The alert webhook is not taking deliveries from {{ $labels.instance }}."

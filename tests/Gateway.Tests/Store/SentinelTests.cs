@@ -1,0 +1,84 @@
+using System.Collections.Concurrent;
+
+namespace Gateway.Tests.Store;
+
+public class SentinelTests : Scene
+{
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task Failover_under_load_loses_no_acknowledged_key_or_revocation(bool crash)
+    {
+        var primary = await Own(new RedisServer(NewFolder(), "--repl-diskless-sync-delay", "0")).StartAsync();
+        var replicas = new List<RedisServer>();
+        for (var i = 0; i < (crash ? 1 : 2); i++)
+        {
+            replicas.Add(await Own(new RedisServer(NewFolder(), "--repl-diskless-sync-delay", "0", "--replicaof", "127.0.0.1", $"{primary.Port}")).StartAsync());
+        }
+
+        await Wait.UntilAsync(async () => (await primary.RunAsync("INFO", "replication")).Split("state=online").Length > replicas.Count);
+        var sentinels = new List<RedisServer>();
+        for (var i = 0; i < 3; i++)
+        {
+            var file = Write($"sentinel-{i}.conf", $"sentinel monitor keys 127.0.0.1 {primary.Port} 2\nsentinel down-after-milliseconds keys 1000\nsentinel failover-timeout keys 5000\n");
+            sentinels.Add(await Own(new RedisServer(NewFolder(), file, "--sentinel")).StartAsync());
+        }
+
+        foreach (var sentinel in sentinels)
+        {
+            await Wait.UntilAsync(async () => (await sentinel.RunAsync("INFO", "sentinel")).Contains($"slaves={replicas.Count},sentinels=3", StringComparison.Ordinal));
+        }
+
+        var address = $"ConnectionStrings:Redis={string.Join(',', sentinels.Select(sentinel => sentinel.Address))},serviceName=keys";
+        var nodes = await StartManyAsync(2, address);
+        var (boss, steady) = (await nodes[0].OperatorAsync(), await nodes[0].CreateAsync());
+        Assert.Equal((200, 200), (await nodes[0].StatusAsync(steady), await nodes[1].StatusAsync(steady)));
+
+        var (acknowledged, done) = (new ConcurrentDictionary<TestKey, int>(), false);
+        var load = Http.PressAsync(4, async client =>
+        {
+            var node = nodes[client % 2];
+            Assert.Equal(200, await node.StatusAsync(steady));
+            if (await node.ApiAsync("POST", "/api/keys", new { name = "During a failover" }, boss) is { Status: 201 } created && TestKey.Of(created.Json) is var key)
+            {
+                var revoke = client < 2 ? null : await node.ApiAsync("DELETE", $"/api/keys/{key.Id}", caller: boss);
+                _ = revoke is { Status: not 200 } || acknowledged.TryAdd(key, revoke is null ? 200 : 401);
+            }
+
+            await Task.Delay(10);
+        }, () => Volatile.Read(ref done));
+
+        await Wait.UntilAsync(() => acknowledged.Count(key => key.Value == 401) > 5 || load.IsCompleted);
+        await (crash ? primary.DisposeAsync().AsTask() : sentinels[0].RunAsync("SENTINEL", "FAILOVER", "keys"));
+        await Wait.UntilAsync(async () => !(await sentinels[0].RunAsync("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "keys")).Contains($"{primary.Port}", StringComparison.Ordinal));
+        var before = acknowledged.Count(key => key.Value == 401);
+        await Wait.UntilAsync(() => acknowledged.Count(key => key.Value == 401) > before + 5 || load.IsCompleted);
+        Volatile.Write(ref done, true);
+        await load;
+
+        var fresh = await StartAsync(address);
+        await Wait.UntilAsync(fresh.IsReadyAsync);
+        foreach (var (key, status) in acknowledged)
+        {
+            Assert.Equal(status, await fresh.StatusAsync(key));
+        }
+
+        Report($"{acknowledged.Count} acknowledged writes were all kept.");
+    }
+
+    [Fact]
+    public async Task Write_that_no_replica_confirms_is_not_acknowledged()
+    {
+        var primary = await Own(new RedisServer(NewFolder(), "--repl-diskless-sync-delay", "0")).StartAsync();
+        var replica = await Own(new RedisServer(NewFolder(), "--replicaof", "127.0.0.1", $"{primary.Port}")).StartAsync();
+        await Wait.UntilAsync(async () => (await replica.RunAsync("INFO", "replication")).Contains("master_link_status:up", StringComparison.Ordinal));
+        var gateway = await StartAsync(primary.Setting);
+        var key = await gateway.CreateAsync();
+
+        replica.Process!.Signal(Child.Freeze);
+        Assert.Contains("no replica confirmed", (await gateway.ApiAsync("DELETE", $"/api/keys/{key.Id}")).Expect(503).Body);
+
+        replica.Process.Signal(Child.Thaw);
+        await gateway.RevokeAsync(key);
+    }
+}
