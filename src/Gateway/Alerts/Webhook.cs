@@ -41,6 +41,13 @@ internal sealed partial class Webhook(AlertBook book, StoreClient store, Func<Al
         return Convert.TryFromBase64String(text.StartsWith(SecretPrefix, StringComparison.Ordinal) ? text[SecretPrefix.Length..] : text, bytes, out var length) && length >= 24 ? bytes[..length] : null;
     }
 
+    public override Task StartAsync(CancellationToken cancellationToken)
+    {
+        Count("delivered", 0);
+        Count("failed", 0);
+        return base.StartAsync(cancellationToken);
+    }
+
     public override void Dispose()
     {
         _http.Dispose();
@@ -112,17 +119,19 @@ internal sealed partial class Webhook(AlertBook book, StoreClient store, Func<Al
                 using var response = await _http.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, cancellation);
                 response.EnsureSuccessStatusCode();
             }, stopping);
-            _deliveries.Add(1, new KeyValuePair<string, object?>("result", "delivered"));
+            Count("delivered", 1);
             return true;
         }
         catch (Exception error) when (error is HttpRequestException or TimeoutRejectedException)
         {
             // The URL stays out of the log, since many hold a secret.
             LogUndelivered(log, alert.Id, error is HttpRequestException failed ? failed.StatusCode?.ToString("D") ?? failed.HttpRequestError.ToString() : "timeout");
-            _deliveries.Add(1, new KeyValuePair<string, object?>("result", "failed"));
+            Count("failed", 1);
             return false;
         }
     }
+
+    private void Count(string result, int rounds) => _deliveries.Add(rounds, new KeyValuePair<string, object?>("result", result));
 
     [LoggerMessage(LogLevel.Warning, "The webhook did not take alert {AlertId} ({Reason}). It will be sent again.")]
     private static partial void LogUndelivered(ILogger log, string alertId, string reason);

@@ -23,12 +23,14 @@ internal static class Words
     /// <summary>new_country becomes New country.</summary>
     public static string Label(string name) => name == "ok" ? "OK" : (char.ToUpperInvariant(name[0]) + name[1..].Replace('_', ' ')).Replace("Ip ", "IP ", StringComparison.Ordinal);
 
+    public static string Sentence(string text) => $"{char.ToUpperInvariant(text[0])}{text[1..]}.";
+
     public static string Exact(DateTime time) => time.ToString("d MMM yyyy, HH:mm 'UTC'", CultureInfo.InvariantCulture);
 
     public static string Relative(DateTime time, DateTime now)
     {
         var apart = (time - now).Duration();
-        var amount = apart.TotalMinutes < 60 ? $"{Math.Max(1, (int)apart.TotalMinutes)} min" : apart.TotalHours < 48 ? $"{(int)apart.TotalHours} h" : $"{(int)apart.TotalDays} days";
+        var amount = apart.TotalMinutes < 60 ? $"{Math.Max(1, (int)apart.TotalMinutes)} min" : apart.TotalHours < 48 ? $"{apart.TotalHours:0} h" : $"{apart.TotalDays:0} days";
         return apart.TotalDays > 60 ? time.ToString("d MMM yyyy", CultureInfo.InvariantCulture)
             : time > now.AddSeconds(5) ? $"in {amount}"
             : apart.TotalMinutes < 1 ? "just now"

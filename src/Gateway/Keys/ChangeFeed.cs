@@ -126,6 +126,8 @@ internal sealed partial class ChangeFeed(StoreClient store, StoreHealth health, 
             var head = Head.Parse((string?)reply[1]);
             if (_head is { } known && known != head)
             {
+                // What is dropped from the cache must be able to load again at once.
+                await health.AllowCallsAsync();
                 await ApplyAsync(known, head);
             }
 

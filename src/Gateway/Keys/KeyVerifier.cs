@@ -51,9 +51,10 @@ internal sealed class KeyVerifier(KeyCache cache, ChangeFeed feed, StoreHealth h
     private async ValueTask<Lookup> FindUntrustedAsync(string name)
     {
         await CatchUpAsync();
-        return feed.IsTrusted ? await cache.FindAsync(name)
-            : health is { IsDown: true, WithinGrace: true } && cache.Peek(name) is { } key ? new Lookup(true, key)
-            : default;
+
+        // In this order: when an outage ends, the cache is trusted again before the store counts as up.
+        var inGrace = health is { IsDown: true, WithinGrace: true };
+        return feed.IsTrusted ? await cache.FindAsync(name) : inGrace && await cache.FindAsync(name) is { Key: not null } known ? known : default;
     }
 
     // Ends with the cache trusted or the store known to be down, unless the store is answering too slowly for either.

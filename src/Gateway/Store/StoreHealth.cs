@@ -34,12 +34,15 @@ internal sealed partial class StoreHealth
 
     public bool MissedWithin(TimeSpan span) => Within(Volatile.Read(ref _lastMissed), span);
 
+    /// <summary>The store has answered, though this node has yet to catch up with it.</summary>
+    public Task AllowCallsAsync() => IsDown ? _store.CloseCircuitAsync() : Task.CompletedTask;
+
     public async Task ReachedAsync()
     {
         Volatile.Write(ref _lastReached, _time.GetTimestamp());
+        await AllowCallsAsync();
         if (IsDown)
         {
-            await _store.CloseCircuitAsync();
             LogRecovered(_log);
         }
 
@@ -53,10 +56,15 @@ internal sealed partial class StoreHealth
         if (!IsDown && ++_misses == MissesForOutage)
         {
             _lastReconnect = now;
-            await _store.OpenCircuitAsync();
             LogOutage(_log, reason, WithinGrace ? $"Cached keys keep working for {_grace()}, with limits counted on this node; other keys get 503." : "Requests get 503.");
         }
-        else if (IsDown && !Within(_lastReconnect, ReconnectEvery))
+
+        if (IsDown)
+        {
+            await _store.OpenCircuitAsync();
+        }
+
+        if (IsDown && !Within(_lastReconnect, ReconnectEvery))
         {
             _lastReconnect = now;
             _store.Reconnect();

@@ -38,7 +38,7 @@ public class SentinelTests : Scene
         var load = Http.PressAsync(4, async client =>
         {
             var node = nodes[client % 2];
-            Assert.Equal(200, await node.StatusAsync(steady));
+            Assert.True(await node.StatusAsync(steady) == 200, string.Join('\n', node.Log));
             if (await node.ApiAsync("POST", "/api/keys", new { name = "During a failover" }, boss) is { Status: 201 } created && TestKey.Of(created.Json) is var key)
             {
                 var revoke = client < 2 ? null : await node.ApiAsync("DELETE", $"/api/keys/{key.Id}", caller: boss);
