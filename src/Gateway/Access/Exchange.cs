@@ -28,6 +28,11 @@ internal sealed class Exchange(HttpContext context, Snapshot settings, Listener 
 
     public Client Client { get; set; }
 
+    public bool FromTrustedProxy { get; set; }
+
+    /// <summary>The request came with Forwarded or a header that starts with X. Most have none, and need no search for any.</summary>
+    public bool HasExtensionHeaders { get; set; }
+
     public RequestTarget Target { get; set; }
 
     public Credential Credential { get; set; }
@@ -50,6 +55,9 @@ internal sealed class Exchange(HttpContext context, Snapshot settings, Listener 
     public bool IsDelegated => listener == Listener.Internal;
 
     public static Exchange Of(HttpContext context) => (Exchange)context.Features[typeof(Exchange)]!;
+
+    /// <summary>Lets code that has only the context find this with <see cref="Of"/>. It makes the context look all its features up again.</summary>
+    public void Publish() => context.Features[typeof(Exchange)] = this;
 
     /// <summary>True only the first time: a stream is counted while it is open, and not again when it ends.</summary>
     public bool ClaimUsage() => Interlocked.Exchange(ref _usageRecorded, 1) == 0;

@@ -18,17 +18,17 @@ internal sealed class Gate(LiveSettings live, ClientAddresses addresses, Allowan
 
     public static Refusal Because(Outcome outcome) => Plain[(int)outcome];
 
-    public Exchange Open(HttpContext context, Listener listener, out bool fromTrustedProxy)
+    public Exchange Open(HttpContext context, Listener listener)
     {
         var exchange = new Exchange(context, live.Current, listener, Stopwatch.GetTimestamp());
         var request = context.Features.GetRequiredFeature<IHttpRequestFeature>();
         exchange.Method = request.Method;
         exchange.Target = RequestTarget.Parse(request.RawTarget);
-        exchange.Client = addresses.Resolve(context, exchange.Settings.Gateway, out fromTrustedProxy);
+        exchange.Client = addresses.Resolve(context, exchange.Settings.Gateway, out var trusted);
+        exchange.FromTrustedProxy = trusted;
 
         // A front proxy may pass on what its client sent, so only the forms that proxies generate are kept.
-        exchange.RequestId = fromTrustedProxy && request.Headers[RequestIdHeader] is [{ Length: >= 8 and <= 64 } id] && !id.AsSpan().ContainsAnyExcept(Hex) ? id : NewRequestId();
-        context.Features[typeof(Exchange)] = exchange;
+        exchange.RequestId = trusted && request.Headers[RequestIdHeader] is [{ Length: >= 8 and <= 64 } id] && !id.AsSpan().ContainsAnyExcept(Hex) ? id : NewRequestId();
         return exchange;
     }
 
@@ -49,8 +49,8 @@ internal sealed class Gate(LiveSettings live, ClientAddresses addresses, Allowan
     }
 
     /// <summary>The credential opens an active key, and that key may be used from here.</summary>
-    public async ValueTask<Refusal?> VerifyAsync(Exchange exchange) =>
-        exchange.Credential.Fault ?? Accept(exchange, await verifier.VerifyAsync(exchange.Credential.Token));
+    public ValueTask<Refusal?> VerifyAsync(Exchange exchange) =>
+        exchange.Credential.Fault is { } fault ? new(fault) : Then(verifier.VerifyAsync(exchange.Credential.Token), exchange, static (verification, exchange) => Accept(exchange, verification));
 
     public static Refusal? Accept(Exchange exchange, Verification verification)
     {
@@ -70,9 +70,19 @@ internal sealed class Gate(LiveSettings live, ClientAddresses addresses, Allowan
         return Convert.ToHexStringLower(random);
     }
 
-    private async ValueTask<Refusal?> TakeAsync(Exchange exchange, Allowance? allowance, Outcome whenRefused)
+    // With warm caches each step is done at once, and an async method would cost more than the step itself.
+    private static ValueTask<Refusal?> Then<T, TState>(ValueTask<T> step, TState state, Func<T, TState, Refusal?> judge)
     {
-        var verdict = await limiter.TakeAsync(allowance);
+        return step.IsCompletedSuccessfully ? new(judge(step.Result, state)) : LaterAsync(step, state, judge);
+
+        static async ValueTask<Refusal?> LaterAsync(ValueTask<T> step, TState state, Func<T, TState, Refusal?> judge) => judge(await step, state);
+    }
+
+    private ValueTask<Refusal?> TakeAsync(Exchange exchange, Allowance? allowance, Outcome whenRefused) =>
+        Then(limiter.TakeAsync(allowance), (exchange, whenRefused), static (verdict, state) => Judge(state.exchange, verdict, state.whenRefused));
+
+    private static Refusal? Judge(Exchange exchange, Verdict verdict, Outcome whenRefused)
+    {
         exchange.Limit = exchange.Limit.Tighter(verdict);
         return verdict.Decision switch
         {

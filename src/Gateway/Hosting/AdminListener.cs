@@ -11,7 +11,8 @@ internal sealed class AdminListener(IServiceProvider services, Gate gate, Journa
 {
     public async Task HandleAsync(HttpContext context)
     {
-        var exchange = gate.Open(context, Listener.Admin, out _);
+        var exchange = gate.Open(context, Listener.Admin);
+        exchange.Publish();
         journal.Begin(exchange);
         context.Response.Headers.CacheControl = "no-store";
         context.Response.Headers.XContentTypeOptions = "nosniff";

@@ -41,7 +41,7 @@ internal sealed partial class GatewayNode : IAsyncDisposable
                 services.AddKeys(_live, _location, _meter).AddGateway(_live);
                 adjust?.Invoke(services);
             })
-            .ConfigureWebHost(web => web.UseSetting(WebHostDefaults.PreventHostingStartupKey, "true").UseKestrel().Configure(Dispatch), options => options.SuppressEnvironmentConfiguration = true)
+            .ConfigureWebHost(web => Listeners.AddServer(web.UseSetting(WebHostDefaults.PreventHostingStartupKey, "true"), settings.All.Kestrel).Configure(Dispatch), options => options.SuppressEnvironmentConfiguration = true)
             .Build();
     }
 

@@ -24,7 +24,7 @@ internal sealed class InternalListener(IServiceProvider services, RequestPipelin
             return pipeline.HandleAsync(context, Listener.Internal);
         }
 
-        var exchange = gate.Open(context, Listener.Internal, out _);
+        var exchange = gate.Open(context, Listener.Internal);
         replyHeaders.Write(exchange);
         return path switch
         {

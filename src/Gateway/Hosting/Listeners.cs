@@ -12,6 +12,16 @@ internal sealed class Listeners(LiveSettings live, CertificateRenewal certificat
     /// <summary>An HTTP/3 connection carries no mark. Only proxy listeners may speak it.</summary>
     public static Listener Of(HttpContext context) => context.Features[typeof(Listener)] as Listener ?? Listener.Proxy;
 
+    public static IWebHostBuilder AddServer(IWebHostBuilder web, KestrelSettings settings)
+    {
+        // UseKestrel also loads QUIC, which only HTTP/3 needs.
+        var http3 = settings.Endpoints.Values.Append(settings.EndpointDefaults).Any(endpoint => endpoint.Protocols?.HasFlag(HttpProtocols.Http3) == true);
+        web = http3 ? web.UseKestrel() : web.UseKestrelCore().UseKestrelHttpsConfiguration();
+
+        // Saves a system call on each request, for a 4 KB buffer on each idle connection.
+        return web.UseSockets(sockets => sockets.WaitForDataBeforeAllocatingBuffer = false);
+    }
+
     /// <summary>With the port that was bound, where the settings left it to the system.</summary>
     public IEnumerable<string> UrlsOf(Listener listener) =>
         from endpoint in _endpoints

@@ -14,18 +14,23 @@ internal sealed class KeyVerifier(KeyCache cache, ChangeFeed feed, StoreHealth h
     /// <summary>Whether a token of another shape than ours can be a key at all.</summary>
     public bool HasImportedKeys => feed.Head is not { Imported: 0 };
 
-    public async ValueTask<Verification> VerifyAsync(Token token)
+    public ValueTask<Verification> VerifyAsync(Token token)
     {
-        var lookup = new Lookup(true, null);
-        if (token.Id is { } id)
+        var byId = token.Id is null ? new(new Lookup(true, null)) : FindAsync(token.Id);
+        if (!byId.IsCompletedSuccessfully)
         {
-            lookup = await FindAsync(id);
-            if (lookup.Key is { Record.Imported: false } key)
-            {
-                return token.Matches(key.Hash) ? Status(key) : new(Outcome.WrongSecret, key);
-            }
+            return VerifyLaterAsync(token, byId);
         }
 
+        var lookup = byId.Result;
+        return lookup.Key is { Record.Imported: false } key ? new(Check(token, key)) : VerifyByHashAsync(token, lookup);
+    }
+
+    private async ValueTask<Verification> VerifyLaterAsync(Token token, ValueTask<Lookup> byId) =>
+        await byId is var lookup && lookup.Key is { Record.Imported: false } key ? Check(token, key) : await VerifyByHashAsync(token, lookup);
+
+    private async ValueTask<Verification> VerifyByHashAsync(Token token, Lookup lookup)
+    {
         await CatchUpAsync();
         if (HasImportedKeys)
         {
@@ -42,6 +47,8 @@ internal sealed class KeyVerifier(KeyCache cache, ChangeFeed feed, StoreHealth h
         var lookup = await FindAsync(name);
         return lookup.Key is { } key ? Status(key) : new(lookup.Answered ? Outcome.UnknownKey : Outcome.StoreUnavailable);
     }
+
+    private Verification Check(Token token, CachedKey key) => token.Matches(key.Hash) ? Status(key) : new(Outcome.WrongSecret, key);
 
     private Verification Status(CachedKey key) => new(
         key.Record.RevokedAt is not null ? Outcome.RevokedKey : key.Record.ExpiresAt is { } end && end <= time.Now() ? Outcome.ExpiredKey : Outcome.Ok, key);

@@ -12,7 +12,7 @@ internal sealed class TokenShape(string prefix)
 
     // Logs are held to a looser pattern than traffic: a token that lost its end or its prefix still gives most of itself away.
     private readonly Lazy<Regex> _secret = new(() => new Regex(
-        $@"(?<=(?:{Regex.Escape(prefix)}|zlk_[a-z0-9]{{1,24}}_)[\w-]{{12}})[^\s/&;,?""']{{8,}}|(?<=(?<![\w-])[\w-]{{12}}\.)[\w-]{{43}}(?![\w-])",
+        $@"(?<=(?:{Regex.Escape(prefix)}|zlk_[a-z0-9]{{1,24}}_)[\w-]{{12}})[^\s/&;,?""']{{8,}}|(?<=(?<![\w-])[\w-]{{12}}\.)[\w-]{{43}}(?![\w-])|(?<=zlk_[\w-]{{12,40}}\.)[\w-]{{43}}",
         RegexOptions.IgnoreCase | RegexOptions.CultureInvariant));
 
     public string Prefix => prefix;
@@ -49,13 +49,15 @@ internal sealed class TokenShape(string prefix)
         return suspect && _secret.Value.IsMatch(decoded) ? _secret.Value.Replace(decoded, Mask) : text;
     }
 
+    private static bool EndsWithFamily(ReadOnlySpan<char> text) => text.EndsWith('_') && text[(text.LastIndexOfAnyExcept(Token.Alphabet) + 1)..].Contains(Family, StringComparison.Ordinal);
+
     private bool IsPlainlyIn(ReadOnlySpan<char> text)
     {
         for (var dot = Token.IdLength; dot < text.Length && text[dot..].IndexOf('.') is >= 0 and var next; dot++)
         {
             dot += next;
             var before = text[..(dot - Token.IdLength)];
-            if (IsBody(text[before.Length..]) && (before.EndsWith(prefix) || (before.EndsWith('_') && before[Math.Max(0, before.Length - 32)..].Contains(Family, StringComparison.Ordinal))))
+            if (IsBody(text[before.Length..]) && (before.EndsWith(prefix) || EndsWithFamily(before[Math.Max(0, before.Length - 32)..])))
             {
                 return true;
             }

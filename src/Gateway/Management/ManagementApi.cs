@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using Gateway.Access;
@@ -9,17 +10,22 @@ using Microsoft.OpenApi;
 namespace Gateway.Management;
 
 /// <summary>Lets a call in by its Bearer key, and hands it to its endpoint.</summary>
-internal sealed class ManagementApi
+internal sealed class ManagementApi : IDisposable
 {
     private const string DocumentPath = "/openapi.json";
 
     private readonly Gate _gate;
+    private readonly ServiceProvider _services;
     private readonly RequestDelegate _endpoints;
 
-    public ManagementApi(IServiceProvider services, Gate gate, KeyCalls keyCalls, ActivityCalls activityCalls)
+    public ManagementApi(IHostEnvironment environment, ILoggerFactory logs, DiagnosticListener diagnostics, Gate gate, KeyCalls keyCalls, ActivityCalls activityCalls)
     {
         _gate = gate;
-        var app = new ApplicationBuilder(services).UseRouting();
+
+        // Services of its own, so that a node which only proxies never loads what describes an API.
+        var services = new ServiceCollection().AddSingleton(environment).AddSingleton(logs).AddSingleton(diagnostics);
+        Describe(services.AddLogging().AddMetrics().AddRouting());
+        var app = new ApplicationBuilder(_services = services.BuildServiceProvider()).UseRouting();
         app.UseEndpoints(routes =>
         {
             keyCalls.Map(routes);
@@ -31,9 +37,28 @@ internal sealed class ManagementApi
 
     public static bool Serves(PathString path) => path.StartsWithSegments("/api") || path == DocumentPath;
 
-    public static void AddTo(IServiceCollection services)
+    public static void AddTo(IServiceCollection services) => services.AddSingleton<ManagementApi>().AddSingleton<KeyCalls>().AddSingleton<ActivityCalls>().AddSingleton<KeyViews>();
+
+    public async Task<Refusal?> HandleAsync(Exchange exchange)
     {
-        services.AddSingleton<ManagementApi>().AddSingleton<KeyCalls>().AddSingleton<ActivityCalls>().AddSingleton<KeyViews>();
+        var context = exchange.Context;
+        if (context.Request.Path != DocumentPath && await AdmitAsync(exchange) is { } refusal)
+        {
+            return refusal;
+        }
+
+        // curl -d calls every body a form. No browser can send a Bearer header unasked, so the label need not be checked.
+        context.Request.ContentType = "application/json";
+        context.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = context.Request.Path == KeyCalls.ImportPath ? ApiBody.MaxImportBytes : ApiBody.MaxBytes;
+        context.RequestServices = _services;
+        await _endpoints(context);
+        return context.Response is { HasStarted: false, StatusCode: >= 400 } ? new Refusal(Outcome.NotFound, "No such call; /openapi.json lists them") : null;
+    }
+
+    public void Dispose() => _services.Dispose();
+
+    private static void Describe(IServiceCollection services)
+    {
         services.ConfigureHttpJsonOptions(json =>
         {
             json.SerializerOptions.PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower;
@@ -47,21 +72,6 @@ internal sealed class ManagementApi
             document.Security = [new OpenApiSecurityRequirement { [new OpenApiSecuritySchemeReference("key", document)] = [] }];
             return Task.CompletedTask;
         }));
-    }
-
-    public async Task<Refusal?> HandleAsync(Exchange exchange)
-    {
-        var context = exchange.Context;
-        if (context.Request.Path != DocumentPath && await AdmitAsync(exchange) is { } refusal)
-        {
-            return refusal;
-        }
-
-        // curl -d calls every body a form. No browser can send a Bearer header unasked, so the label need not be checked.
-        context.Request.ContentType = "application/json";
-        context.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = context.Request.Path == KeyCalls.ImportPath ? ApiBody.MaxImportBytes : ApiBody.MaxBytes;
-        await _endpoints(context);
-        return context.Response is { HasStarted: false, StatusCode: >= 400 } ? new Refusal(Outcome.NotFound, "No such call; /openapi.json lists them") : null;
     }
 
     private async Task<Refusal?> AdmitAsync(Exchange exchange)

@@ -10,7 +10,7 @@ internal sealed class ForwardAuth(Identity identity)
     public const string Path = "/auth";
 
     /// <summary>Turns the question into the request that it is about.</summary>
-    public static Refusal? Unwrap(Exchange exchange, bool fromTrustedProxy)
+    public static Refusal? Unwrap(Exchange exchange)
     {
         var (request, dialect) = (exchange.Context.Request, exchange.Settings.Gateway.ForwardAuth.Proxy);
         if (dialect is null || (dialect != FrontProxy.Envoy && exchange.Target.Path != Path))
@@ -18,7 +18,7 @@ internal sealed class ForwardAuth(Identity identity)
             return new Refusal(Outcome.NotFound, dialect is null ? "Forward auth is off; set Gateway:ForwardAuth:Proxy" : null);
         }
 
-        if (!fromTrustedProxy)
+        if (!exchange.FromTrustedProxy)
         {
             return Refusal.Forbidden("Only an address in Gateway:TrustedProxies may call /auth");
         }

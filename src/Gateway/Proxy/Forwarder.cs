@@ -2,16 +2,20 @@ using Gateway.Access;
 using Gateway.Outcomes;
 using Microsoft.AspNetCore.Http.Features;
 using Yarp.ReverseProxy.Forwarder;
+using Yarp.ReverseProxy.Model;
 
 namespace Gateway.Proxy;
 
 /// <summary>Hands a checked request to YARP, and turns YARP's bare error statuses into refusals.</summary>
 internal sealed class Forwarder
 {
+    private readonly IHttpForwarder _yarp;
+    private readonly Identity _identity;
     private readonly RequestDelegate _timed;
 
-    public Forwarder(IServiceProvider services)
+    public Forwarder(IServiceProvider services, IHttpForwarder yarp, Identity identity)
     {
+        (_yarp, _identity) = (yarp, identity);
         var timed = new ApplicationBuilder(services).UseRequestTimeouts();
         timed.Run(RunEndpoint);
         _timed = timed.Build();
@@ -24,20 +28,25 @@ internal sealed class Forwarder
             ? new Refusal(Outcome.PayloadTooLarge, $"The request body is larger than {most} bytes")
             : null;
 
-    public Task SendAsync(Exchange exchange) => exchange.Route!.Config.Timeout is null ? RunEndpoint(exchange.Context) : _timed(exchange.Context);
+    /// <summary>A plain route to a lone destination has no use for YARP's middleware, and goes straight to its forwarder.</summary>
+    public ValueTask<ForwarderError> SendAsync(Exchange exchange) =>
+        exchange.Route!.Config is { Transforms: null or [], Timeout: null, MaxRequestBodySize: null }
+        && exchange.Context.GetEndpoint()!.Metadata.GetMetadata<RouteModel>()!.Cluster is { Model: { Config: { SessionAffinity: null, HealthCheck: null } } cluster, DestinationsState.AllDestinations: [{ Model.Config: var destination }] }
+            ? _yarp.SendAsync(exchange.Context, destination.Address, cluster.HttpClient, cluster.Config.HttpRequest ?? ForwarderRequestConfig.Empty, new Outbound(exchange, _identity, destination.Host))
+            : SendThroughMiddlewareAsync(exchange);
 
-    public static Refusal? Failure(Exchange exchange)
+    public static Refusal? Explain(Exchange exchange, ForwarderError error)
     {
-        var context = exchange.Context;
-        if (context.GetForwarderErrorFeature() is not { } failure)
+        if (error == ForwarderError.None)
         {
-            return string.IsNullOrEmpty(exchange.Route!.Config.ClusterId) ? Gate.Because(Outcome.NoDestination) : null;
+            return null;
         }
 
+        var context = exchange.Context;
         var outcome = exchange.Outcome == Outcome.StreamClosed ? Outcome.StreamClosed
-            : context.Response.StatusCode == StatusCodes.Status413PayloadTooLarge && failure.Error == ForwarderError.RequestBodyClient ? Outcome.PayloadTooLarge
-            : context.RequestAborted.IsCancellationRequested && failure.Error is not (ForwarderError.ResponseBodyDestination or ForwarderError.UpgradeResponseDestination) ? Outcome.ClientClosed
-            : failure.Error switch
+            : context.Response.StatusCode == StatusCodes.Status413PayloadTooLarge && error == ForwarderError.RequestBodyClient ? Outcome.PayloadTooLarge
+            : context.RequestAborted.IsCancellationRequested && error is not (ForwarderError.ResponseBodyDestination or ForwarderError.UpgradeResponseDestination) ? Outcome.ClientClosed
+            : error switch
             {
                 ForwarderError.NoAvailableDestinations => Outcome.NoDestination,
                 ForwarderError.RequestBodyClient or ForwarderError.RequestCreation => Outcome.BadRequest,
@@ -48,6 +57,14 @@ internal sealed class Forwarder
                 _ => context.Response.StatusCode == StatusCodes.Status504GatewayTimeout ? Outcome.GatewayTimeout : Outcome.BadGateway,
             };
         return Gate.Because(outcome);
+    }
+
+    private async ValueTask<ForwarderError> SendThroughMiddlewareAsync(Exchange exchange)
+    {
+        var route = exchange.Route!.Config;
+        exchange.Publish();
+        await (route.Timeout is null ? RunEndpoint : _timed)(exchange.Context);
+        return exchange.Context.GetForwarderErrorFeature()?.Error ?? (string.IsNullOrEmpty(route.ClusterId) ? ForwarderError.NoAvailableDestinations : ForwarderError.None);
     }
 
     private static Task RunEndpoint(HttpContext context) => context.GetEndpoint()!.RequestDelegate!(context);

@@ -17,12 +17,12 @@ internal sealed class RequestPipeline(Gate gate, Scrubber scrubber, Router route
 
     public async Task HandleAsync(HttpContext context, Listener listener)
     {
-        var exchange = gate.Open(context, listener, out var fromTrustedProxy);
+        var exchange = gate.Open(context, listener);
         context.Response.OnStarting(_onReply, exchange);
         Refusal? refusal;
         try
         {
-            var rule = (exchange.IsDelegated ? ForwardAuth.Unwrap(exchange, fromTrustedProxy) : null) ?? await CheckAsync(exchange, fromTrustedProxy);
+            var rule = (exchange.IsDelegated ? ForwardAuth.Unwrap(exchange) : null) ?? await CheckAsync(exchange);
             refusal = rule.Refusal;
             if (refusal is null && exchange.IsDelegated)
             {
@@ -32,10 +32,8 @@ internal sealed class RequestPipeline(Gate gate, Scrubber scrubber, Router route
             {
                 using (open.Track(exchange, rule.Value))
                 {
-                    await forwarder.SendAsync(exchange);
+                    refusal = Forwarder.Explain(exchange, await forwarder.SendAsync(exchange));
                 }
-
-                refusal = Forwarder.Failure(exchange);
             }
         }
         catch (Exception error)
@@ -51,10 +49,10 @@ internal sealed class RequestPipeline(Gate gate, Scrubber scrubber, Router route
         journal.End(exchange);
     }
 
-    private async ValueTask<Result<Rule>> CheckAsync(Exchange exchange, bool fromTrustedProxy)
+    private async ValueTask<Result<Rule>> CheckAsync(Exchange exchange)
     {
         exchange.Credential = Credential.Read(exchange.Context.Request.Headers, exchange.Target, exchange.Settings);
-        Scrubber.RemoveKeysAndClaims(exchange, fromTrustedProxy);
+        Scrubber.RemoveKeysAndClaims(exchange);
         journal.Begin(exchange);
         if (await gate.LimitAddressAsync(exchange) is { } limited)
         {

@@ -76,7 +76,7 @@ internal sealed class Router
     private static string[] Overrides(Exchange exchange, string method)
     {
         var (headers, found) = (exchange.Context.Request.Headers, exchange.Target.Values(OverrideParameter));
-        foreach (var name in OverrideHeaders)
+        foreach (var name in exchange.HasExtensionHeaders ? OverrideHeaders : [])
         {
             found = headers.TryGetValue(name, out var values) ? [.. found, .. values!] : found;
         }

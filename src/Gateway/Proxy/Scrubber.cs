@@ -15,7 +15,7 @@ internal sealed class Scrubber(KeyVerifier verifier)
 
     public static readonly Refusal KeyInPath = Refusal.Invalid(null, "The path holds an API key; send it as Authorization: Bearer <token>");
 
-    public static void RemoveKeysAndClaims(Exchange exchange, bool fromTrustedProxy)
+    public static void RemoveKeysAndClaims(Exchange exchange)
     {
         var (headers, shape) = (exchange.Context.Request.Headers, exchange.Settings.Shape);
         if (exchange.Credential.Token.Id is not null && headers.Authorization is [{ } only] && shape.IsIn(only))
@@ -27,7 +27,9 @@ internal sealed class Scrubber(KeyVerifier verifier)
         List<string>? unwanted = null;
         foreach (var (name, values) in headers)
         {
-            if (IsClaim(name, fromTrustedProxy) || shape.IsIn(name) || HoldsKey(values, shape) || (name == HeaderNames.Cookie && values.Any(HoldsSession)))
+            var extension = name[0] is 'X' or 'x' || name.Equals("Forwarded", StringComparison.OrdinalIgnoreCase);
+            exchange.HasExtensionHeaders |= extension;
+            if ((extension && IsClaim(name, exchange.FromTrustedProxy)) || shape.IsIn(name) || HoldsKey(values, shape) || (name == HeaderNames.Cookie && values.Any(HoldsSession)))
             {
                 (unwanted ??= []).Add(name);
             }
@@ -40,13 +42,11 @@ internal sealed class Scrubber(KeyVerifier verifier)
     }
 
     /// <summary>An imported key has no shape to be found by. On an anonymous route, only the store can tell it from a backend's own token.</summary>
-    public async ValueTask<Refusal?> RemoveImportedKeyAsync(Exchange exchange)
-    {
-        if (exchange.Credential is not { Fault: null, Token: { Id: null } token })
-        {
-            return null;
-        }
+    public ValueTask<Refusal?> RemoveImportedKeyAsync(Exchange exchange) =>
+        exchange.Credential is { Fault: null, Token: { Id: null } token } ? RemoveIfKeyAsync(exchange, token) : default;
 
+    private async ValueTask<Refusal?> RemoveIfKeyAsync(Exchange exchange, Token token)
+    {
         if (exchange.Key is null && (verifier.HasImportedKeys ? await verifier.VerifyAsync(token) : default) is { Key: null } unknown)
         {
             return unknown.Outcome == Outcome.StoreUnavailable ? Refusal.StoreUnavailable : null;
@@ -112,17 +112,10 @@ internal sealed class Scrubber(KeyVerifier verifier)
     }
 
     // CGI and the frameworks built on it read X_Gateway_Scope and X.Gateway.Scope as X-Gateway-Scope.
-    private static bool IsClaim(string name, bool fromTrustedProxy)
-    {
-        if (name[0] is not ('X' or 'x'))
-        {
-            return !fromTrustedProxy && name.Equals("Forwarded", StringComparison.OrdinalIgnoreCase);
-        }
-
-        // Some frameworks route by the last two in place of the path.
-        return Starts(name, "x-gateway-") || Starts(name, "x-original-url") || Starts(name, "x-rewrite-url")
-            || ((Starts(name, "x-forwarded-") || Starts(name, "x-real-ip")) && (!fromTrustedProxy || name.AsSpan().ContainsAny('_', '.')));
-    }
+    // Some route by X-Original-URL or X-Rewrite-URL in place of the path.
+    private static bool IsClaim(string name, bool fromTrustedProxy) =>
+        Starts(name, "x-gateway-") || Starts(name, "x-original-url") || Starts(name, "x-rewrite-url")
+        || ((Starts(name, "x-forwarded-") || Starts(name, "x-real-ip") || Starts(name, "forwarded")) && (!fromTrustedProxy || name.AsSpan().ContainsAny('_', '.')));
 
     private static bool Starts(string name, string prefix)
     {

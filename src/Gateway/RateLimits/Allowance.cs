@@ -17,16 +17,16 @@ internal sealed class Allowance(Window[] windows)
     /// <summary>Not null while a store call is under way.</summary>
     public Queue<TaskCompletionSource<Verdict>>? Waiting { get; set; }
 
-    /// <summary>The limiter will come back to return unspent permits.</summary>
-    public bool Watched { get; set; }
+    /// <summary>When the limiter will come back to return unspent permits, if it will.</summary>
+    public long? WatchedAt { get; set; }
 
     public bool HoldsPermits => _permits > 0;
 
     /// <summary>A lease is measured from before the store was asked, so it ends here no later than it does there.</summary>
     private long LeaseEnd => _askedAt + _grant.Lease;
 
-    /// <summary>The next request usually returns what is unspent, at no extra cost. This is how long to wait for one.</summary>
-    public bool IsOverdue(long now) => now >= LeaseEnd + (_grant.Lease / 3);
+    /// <summary>The next request usually returns what is unspent, at no extra cost. It is waited for until this time.</summary>
+    public long OverdueAt => LeaseEnd + (_grant.Lease / 3);
 
     /// <summary>Decides without the store, if what it last said still holds.</summary>
     public bool TryDecide(long now, out Verdict verdict)
@@ -43,9 +43,9 @@ internal sealed class Allowance(Window[] windows)
         return refused;
     }
 
-    public PermitRequest Ask(int need, long now)
+    public PermitRequest Ask(int need, long now, bool mayReserve)
     {
-        var request = new PermitRequest(need, _answeredAt == 0 || need == 0 ? 0 : _demand + need, now - _askedAt, _permits, _grant.StoreTime + _grant.Lease);
+        var request = new PermitRequest(need, _answeredAt == 0 || need == 0 || !mayReserve ? 0 : _demand + need, now - _askedAt, _permits, _grant.StoreTime + _grant.Lease);
 
         // Whatever becomes of the call, these permits are never spent or offered back again.
         (_permits, _demand) = (0, 0);

@@ -1,4 +1,3 @@
-using System.Collections.Concurrent;
 using Gateway.Store;
 
 namespace Gateway.RateLimits;
@@ -9,10 +8,11 @@ namespace Gateway.RateLimits;
 /// </summary>
 internal sealed class Limiter(PermitLedger ledger, StoreHealth health, TimeProvider time) : BackgroundService
 {
+    private const int MaxHolding = 50_000;
     private static readonly TimeSpan SweepEvery = TimeSpan.FromMilliseconds(50);
 
     private readonly LocalLimiter _local = new(time);
-    private readonly ConcurrentQueue<Allowance> _holding = new();
+    private readonly PriorityQueue<Allowance, long> _holding = new();
     private readonly long _started = time.GetTimestamp();
 
     // Never zero, which an allowance takes for "not yet".
@@ -56,19 +56,25 @@ internal sealed class Limiter(PermitLedger ledger, StoreHealth health, TimeProvi
     /// <summary>Gives back permits whose lease has run out, so that other nodes can use them.</summary>
     public Task ReturnUnspentAsync(bool all = false)
     {
-        var calls = new List<Task>();
-        for (var left = _holding.Count; left > 0 && _holding.TryDequeue(out var allowance); left--)
+        var (calls, now) = (new List<Task>(), Now);
+        foreach (var (allowance, watchedAt) in TakeWatched(all ? long.MaxValue : now))
         {
             lock (allowance)
             {
-                allowance.Watched = allowance.HoldsPermits && (allowance.Waiting is not null || !(all || allowance.IsOverdue(Now)));
-                if (allowance.Watched)
+                if (allowance.WatchedAt != watchedAt)
                 {
-                    _holding.Enqueue(allowance);
+                    continue;
                 }
 
-                if (allowance.Watched || !allowance.HoldsPermits || health.IsDown)
+                allowance.WatchedAt = null;
+                if (!allowance.HoldsPermits || health.IsDown)
                 {
+                    continue;
+                }
+
+                if (allowance.Waiting is not null || (!all && now < allowance.OverdueAt))
+                {
+                    Watch(allowance);
                     continue;
                 }
 
@@ -105,7 +111,7 @@ internal sealed class Limiter(PermitLedger ledger, StoreHealth health, TimeProvi
             long askedAt;
             lock (allowance)
             {
-                request = allowance.Ask(waiting.Count, askedAt = Now);
+                request = allowance.Ask(waiting.Count, askedAt = Now, mayReserve: _holding.Count < MaxHolding);
             }
 
             Grant grant;
@@ -133,12 +139,7 @@ internal sealed class Limiter(PermitLedger ledger, StoreHealth health, TimeProvi
                     waiting.Dequeue().SetResult(verdict);
                 }
 
-                if (allowance is { HoldsPermits: true, Watched: false })
-                {
-                    allowance.Watched = true;
-                    _holding.Enqueue(allowance);
-                }
-
+                Watch(allowance);
                 if (waiting.Count == 0)
                 {
                     allowance.Waiting = null;
@@ -146,6 +147,32 @@ internal sealed class Limiter(PermitLedger ledger, StoreHealth health, TimeProvi
                 }
             }
         }
+    }
+
+    private void Watch(Allowance allowance)
+    {
+        if (allowance.HoldsPermits && !(allowance.WatchedAt <= allowance.OverdueAt))
+        {
+            allowance.WatchedAt = allowance.OverdueAt;
+            lock (_holding)
+            {
+                _holding.Enqueue(allowance, allowance.OverdueAt);
+            }
+        }
+    }
+
+    private List<(Allowance Allowance, long At)> TakeWatched(long until)
+    {
+        var due = new List<(Allowance, long)>();
+        lock (_holding)
+        {
+            while (_holding.TryPeek(out _, out var at) && at <= until)
+            {
+                due.Add((_holding.Dequeue(), at));
+            }
+        }
+
+        return due;
     }
 
     private void AnswerWithoutStore(Allowance allowance, bool outage)

@@ -46,7 +46,15 @@ local function add(window, time, permits)
   end
 end
 
+-- Permits that are counted from a time which has not come yet.
+local function ahead(slots)
+  local at, permits = #slots - SLOT, 0
+  while at >= 0 and timeAt(slots, at) > now do at, permits = at - SLOT, permits + countAt(slots, at) end
+  return permits
+end
+
 local windows, granted, extra, lease = {}, need, 4 * demand, 5000000
+local longLease, room = 15000000, extra
 for i = 1, #KEYS do
   local limit, length = tonumber(ARGV[4 + 2 * i]), tonumber(ARGV[5 + 2 * i])
   local stored = redis.call('GET', KEYS[i]) or '0'
@@ -67,8 +75,18 @@ for i = 1, #KEYS do
 
   -- They also count from the lease's end, and so for longer than they should. A nearly empty window can afford more of that.
   lease = min(lease, window.used * 4 < limit and 3 * window.step or min(window.step, 1000000))
+
+  -- A slow client would outlast such a lease between requests. It gets a longer one, while all that is counted late
+  -- stays within a fiftieth of the limit.
+  longLease = min(longLease, window.used * 4 < limit and 15 * window.step or 0)
+  if extra > 0 and longLease > lease then room = min(room, floor(limit / 50) - ahead(window.slots)) end
 end
-extra = granted == need and max(min(extra, floor(1.5 * demand * lease / max(elapsed, 1))), 0) or 0
+
+local pace = 1.5 * demand / max(elapsed, 1)
+if extra > 0 and longLease > lease and room > pace * lease + 1 then
+  lease, extra = floor(min(longLease, room / pace)), min(extra, room)
+end
+extra = granted == need and max(min(extra, floor(pace * lease + 0.001)), 0) or 0
 
 local tightest, remaining, reset, settled = 1, nil, now, true
 for i, window in ipairs(windows) do

@@ -39,6 +39,8 @@ internal sealed class EmbeddedStore : IDisposable
 
     public void Dispose()
     {
+        // Otherwise what was written since the last timed commit, such as the final usage, may be lost.
+        _server.Store.CommitAOFAsync(CancellationToken.None).AsTask().Wait(TimeSpan.FromSeconds(5));
         _server.Dispose(deleteDir: false);
         _directory.Dispose();
     }

@@ -9,11 +9,11 @@ namespace Gateway.Usage;
 internal readonly record struct Client(IPAddress Address, string Text, string? Country = null);
 
 /// <summary>One address's part in a <see cref="Tally"/>. Times are Unix milliseconds.</summary>
-internal sealed class Visit(Client client, long first)
+internal sealed class Visit(Client client)
 {
     public Client Client => client;
 
-    public long First => first;
+    public long First { get; set; } = long.MaxValue;
 
     public long Last { get; set; }
 
@@ -44,22 +44,40 @@ internal sealed class Tally(KeyRecord? key, long minute)
 
     public Dictionary<string, Visit> Visits { get; } = [];
 
-    public (long Time, string Ip) LastUse { get; set; } = (0, "");
+    public (long Time, string Ip) LastUse { get; private set; } = (0, "");
 
-    /// <summary>The key's requests and distinct addresses so far this hour, on all nodes. Known after the flush.</summary>
+    /// <summary>The key's requests with these outcomes and its distinct addresses so far this hour, on all nodes. Known after the flush.</summary>
     public (long Requests, long Addresses) ThisHour { get; set; }
 
-    public void Count(Outcome outcome, string ip)
+    /// <param name="from">Null when the address was not kept.</param>
+    public void Add(Outcome outcome, long requests, Client? from, long first, long last)
+    {
+        Count(outcome, requests, from?.Text ?? "an unknown address");
+
+        // Anyone can send a wrong secret for an id, so that must not be able to push real addresses out of the history.
+        if (from is not { } client || outcome == Outcome.WrongSecret)
+        {
+            return;
+        }
+
+        var visit = Visits.GetValueOrDefault(client.Text) ?? (Visits[client.Text] = new Visit(client));
+        (visit.First, visit.Last) = (Math.Min(visit.First, first), Math.Max(visit.Last, last));
+        visit.Requests += Counted ? requests : 0;
+        visit.Accepted |= outcome is not (Outcome.RevokedKey or Outcome.ExpiredKey or Outcome.IpNotAllowed);
+        LastUse = last >= LastUse.Time ? (last, client.Text) : LastUse;
+    }
+
+    private void Count(Outcome outcome, long requests, string ip)
     {
         foreach (ref var entry in _counts.AsSpan())
         {
             if (entry.Outcome == outcome)
             {
-                (entry.Count, entry.LastIp) = (entry.Count + 1, ip);
+                (entry.Count, entry.LastIp) = (entry.Count + requests, ip);
                 return;
             }
         }
 
-        _counts = [.. _counts, (outcome, 1, ip)];
+        _counts = [.. _counts, (outcome, requests, ip)];
     }
 }

@@ -7,7 +7,8 @@ namespace Gateway.Usage;
 internal sealed class UsageBatch(RedisKey[] keys, RedisValue[] arguments)
 {
     // A script holds up the store while it runs, so a batch stays within a few milliseconds of work.
-    public const int MaxEntries = 400;
+    // Its lists also stay off the large-object heap.
+    public const int MaxEntries = 200;
 
     public List<RedisKey> Keys { get; } = [.. keys];
 
@@ -23,21 +24,18 @@ internal sealed class UsageBatch(RedisKey[] keys, RedisValue[] arguments)
         var (id, hour) = (tally.Key?.Id ?? UsageLayout.Everything, tally.Minute / 60);
         Keys.AddRange(layout.Hour(id, hour), layout.Day(id, hour / 24), layout.Addresses(id), layout.LastUse(id));
 
-        var start = Arguments.Count;
-        Arguments.AddRange(id, tally.Minute % 60, hour % 24, hour * 3_600_000, 0, isLastPart ? tally.LastUse.Time : 0, tally.LastUse.Ip, 0);
-        long total = 0, outcomes = 0;
+        var header = Arguments.Count;
+        Arguments.Add(default);
         foreach (var (outcome, count, _) in isLastPart && tally.Counted ? tally.Counts : [])
         {
             // A wrong secret is not a use of the key.
             if (tally.Key is null || outcome != Outcome.WrongSecret)
             {
-                Arguments.AddRange(outcome.Name(), count);
-                (total, outcomes) = (total + count, outcomes + 1);
+                Arguments.Add($"{outcome.Name()} {count}");
             }
         }
 
-        (Arguments[start + 4], Arguments[start + 7]) = (total, outcomes);
-        Arguments.Add(visits.Length);
+        Arguments[header] = $"{id} {tally.Minute % 60} {hour % 24} {hour * 3_600_000} {tally.LastUse.Time} {tally.LastUse.Ip} {Arguments.Count - header - 1} {visits.Length}";
         foreach (var visit in visits)
         {
             Arguments.Add($"{visit.Client.Text} {visit.Requests} {visit.First} {visit.Last} {visit.Place?.Country} {visit.Place?.City}");

@@ -7,9 +7,12 @@ namespace Gateway.Usage;
 internal sealed class UsageFlusher(UsageRecorder recorder, UsageLayout layout, Geography geography, StoreClient store, StoreHealth health, Func<UsageSettings> settings, TimeProvider time)
     : BackgroundService
 {
-    // A flush costs about the same for each key however often it was used, so with many keys it runs half as often.
+    // A flush costs about the same for each key however often it was used, so with many keys it runs less often.
     private const int BusyTallies = 2000;
     private static readonly Script Flush = Script.Load("flush.lua");
+
+    // Each shard adds to the gateway's totals, so theirs comes again at the end.
+    private static readonly int[] Order = [.. Enumerable.Range(0, UsageLayout.Shards), UsageLayout.ShardOf(UsageLayout.Everything)];
 
     private readonly string _node = Token.NewId();
     private readonly Queue<UsageBatch>[] _pending = [.. Enumerable.Range(0, UsageLayout.Shards).Select(_ => new Queue<UsageBatch>())];
@@ -23,7 +26,7 @@ internal sealed class UsageFlusher(UsageRecorder recorder, UsageLayout layout, G
     {
         geography.Refresh();
         var taken = 0;
-        for (var shard = 0; shard < UsageLayout.Shards && !health.IsDown; shard++)
+        foreach (var shard in Order.TakeWhile(_ => !health.IsDown))
         {
             // While a batch is held up, new usage stays with the recorder, which has the bound.
             if (await SendAsync(_pending[shard]))
@@ -49,9 +52,10 @@ internal sealed class UsageFlusher(UsageRecorder recorder, UsageLayout layout, G
         using var timer = new PeriodicTimer(TimeSpan.FromSeconds(1), time);
         while (await timer.WaitForNextTickAsync(stoppingToken))
         {
-            if (await FlushAsync() > BusyTallies)
+            var period = TimeSpan.FromSeconds(await FlushAsync() > BusyTallies ? 2.5 : 1);
+            if (timer.Period != period)
             {
-                await timer.WaitForNextTickAsync(stoppingToken);
+                timer.Period = period;
             }
         }
     }
@@ -67,7 +71,9 @@ internal sealed class UsageFlusher(UsageRecorder recorder, UsageLayout layout, G
                 visit.Place = geography.Locate(visit.Client.Address, visit.Client.Country);
             }
 
-            Visit[][] parts = tally.Visits.Count == 0 || current.IpRetention == TimeSpan.Zero ? [[]] : [.. tally.Visits.Values.Chunk(UsageBatch.MaxEntries)];
+            Visit[][] parts = current.IpRetention == TimeSpan.Zero ? [[]]
+                : tally.Visits.Count <= UsageBatch.MaxEntries ? [[.. tally.Visits.Values]]
+                : [.. tally.Visits.Values.Chunk(UsageBatch.MaxEntries)];
             foreach (var visits in parts)
             {
                 if (batch is null or { Entries: >= UsageBatch.MaxEntries })

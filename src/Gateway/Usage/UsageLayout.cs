@@ -20,10 +20,10 @@ internal sealed class UsageLayout(StoreClient store)
     /// <summary>A hash of counts under "minute:outcome".</summary>
     public RedisKey Hour(string id, long hour) => Of(id, $"{id}:hour:{hour}");
 
-    /// <summary>A hash of counts under "hour:outcome", with each hour's total under "hour:#" and its distinct addresses under "hour:@".</summary>
+    /// <summary>A hash of counts under "hour:outcome", with each hour's distinct addresses under "hour:@".</summary>
     public RedisKey Day(string id, long day) => Of(id, $"{id}:day:{day}");
 
-    /// <summary>A hash of "requests first last country city" by address, with the latest address under "last".</summary>
+    /// <summary>A hash of "requests first last country city" by address, with "time address" of the latest use under "last".</summary>
     public RedisKey Addresses(string id) => Of(id, $"{id}:ips");
 
     public RedisKey LastUse(string id) => Of(id, $"{id}:last");

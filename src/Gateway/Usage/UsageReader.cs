@@ -61,14 +61,15 @@ internal sealed class UsageReader(StoreClient store, UsageLayout layout, KeyList
     public async Task<(long Hour, long Requests, long Addresses)[]> HoursAsync(string id, long untilHour, int days) =>
     [
         .. (await CountsAsync(id, byMinute: false, (untilHour - (24 * days)) * 60, untilHour * 60)).GroupBy(entry => entry.Minute / 60).Select(hour =>
-            (hour.Key, hour.Where(entry => entry.Name == "#").Sum(entry => entry.Count), hour.Where(entry => entry.Name == "@").Sum(entry => entry.Count))),
+            (hour.Key, hour.Where(entry => entry.Name != "@").Sum(entry => entry.Count), hour.Where(entry => entry.Name == "@").Sum(entry => entry.Count))),
     ];
 
     public async Task<(DateTime? Time, string? Ip)> LastUseAsync(string id)
     {
         var values = await store.CallAsync(database => Task.WhenAll(database.StringGetAsync(layout.LastUse(id)), database.HashGetAsync(layout.Addresses(id), LastAddress)));
-        DateTime? at = values[0].IsNull ? null : Times.FromUnixMs((long)values[0]);
-        return (at, at > time.Now() - settings().IpRetention ? (string?)values[1] : null);
+        var latest = ((string?)values[1])?.Split(' ');
+        DateTime? at = Math.Max((long)values[0], Number(latest?[0] ?? "0")) is > 0 and var known ? Times.FromUnixMs(known) : null;
+        return (at, at > time.Now() - settings().IpRetention ? latest?[1] : null);
     }
 
     /// <summary>Most recently seen first. The order shifts as the key is used, so the cursor is only a count of items left.</summary>

@@ -1,0 +1,71 @@
+using System.Diagnostics;
+using System.Globalization;
+
+namespace Benchmark;
+
+internal sealed class BenchmarkException(string message) : Exception(message);
+
+/// <summary>A process of the benchmark's own, and what Linux says that it has used.</summary>
+internal sealed class Job : IDisposable
+{
+    private const double MicrosecondsPerTick = 10_000;
+
+    private readonly Process _process;
+    private readonly Task<string> _output;
+    private readonly Task<string> _errors;
+
+    /// <param name="core">Null leaves it to the system.</param>
+    public Job(int? core, string[] command, IEnumerable<KeyValuePair<string, string>>? variables = null)
+    {
+        var start = new ProcessStartInfo("taskset", ["-c", core is null ? $"0-{Environment.ProcessorCount - 1}" : $"{core}", .. command]) { RedirectStandardOutput = true, RedirectStandardError = true };
+        foreach (var (name, value) in variables ?? [])
+        {
+            start.Environment[name.Replace(":", "__", StringComparison.Ordinal)] = value;
+        }
+
+        Name = Path.GetFileName(command[0]);
+        _process = Process.Start(start)!;
+        (_output, _errors) = (_process.StandardOutput.ReadToEndAsync(), _process.StandardError.ReadToEndAsync());
+    }
+
+    public string Name { get; }
+
+    public double CpuMicroseconds => File.ReadAllText($"/proc/{_process.Id}/stat").Split(") ")[^1].Split(' ')[11..13].Sum(Number) * MicrosecondsPerTick;
+
+    public double ResidentMb => Status("VmRSS");
+
+    public double PeakMb => Status("VmHWM");
+
+    public static double Number(string text) => double.Parse(text, CultureInfo.InvariantCulture);
+
+    public static async Task<string> RunAsync(int? core, string[] command, IEnumerable<KeyValuePair<string, string>>? variables = null)
+    {
+        using var job = new Job(core, command, variables);
+        await job._process.WaitForExitAsync();
+        return job._process.ExitCode == 0 ? (await job._output).Trim() : throw await job.FailureAsync();
+    }
+
+    public async Task UntilAsync(Func<Task<bool>> ready)
+    {
+        var clock = Stopwatch.StartNew();
+        while (!await ready())
+        {
+            if (_process.HasExited || clock.Elapsed > TimeSpan.FromMinutes(1))
+            {
+                throw await FailureAsync();
+            }
+
+            await Task.Delay(10);
+        }
+    }
+
+    public void Dispose() => _process.Kill(entireProcessTree: true);
+
+    private async Task<BenchmarkException> FailureAsync()
+    {
+        Dispose();
+        return new BenchmarkException($"{Name} failed.\n{await _output}{await _errors}");
+    }
+
+    private double Status(string name) => Number(File.ReadLines($"/proc/{_process.Id}/status").First(line => line.StartsWith(name, StringComparison.Ordinal)).Split(' ', '\t')[^2]) / 1024;
+}
