@@ -2,7 +2,7 @@ using System.CommandLine;
 using System.Runtime.InteropServices;
 using Benchmark;
 
-string[] everything = ["speed", "scale", "start", "memory"];
+string[] everything = ["speed", "start", "scale", "memory"];
 var parts = new Argument<string[]>("parts") { Description = "What to measure. The default is all.", DefaultValueFactory = _ => everything }.AcceptOnlyFromAmong(everything);
 var rounds = Count("--rounds", 5, "Rounds whose median is reported.");
 var seconds = Count("--seconds", 2, "The length of one measurement.");

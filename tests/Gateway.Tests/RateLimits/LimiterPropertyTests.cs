@@ -108,7 +108,9 @@ public class LimiterPropertyTests(SharedGateway scene, SharedRedis redis) : ICla
                 (node, Sent) = (Random.NextDouble() < stickiness ? node : Random.Next(_nodes.Length), Sent + 1);
                 var verdict = await _nodes[node].Limiter.TakeAsync(_nodes[node].Allowance);
                 Assert.NotEqual(Decision.Unknown, verdict.Decision);
-                Assert.InRange(verdict.ResetInSeconds, 1, Limit.Window.TotalSeconds + 6);
+
+                // Reserved permits count from the end of their lease, which is 15 s at most.
+                Assert.InRange(verdict.ResetInSeconds, 1, Limit.Window.TotalSeconds + 16);
                 admitted.AddRange(verdict.Decision == Decision.Admitted ? [now] : []);
             }
 

@@ -129,6 +129,6 @@ internal static partial class CsvKeys
     [GeneratedRegex("expir|revok|status|abled|active|allowed|route|limit|until|deleted")]
     private static partial Regex Restriction();
 
-    [GeneratedRegex(@"\A(#|=""|[0-9]([.,][0-9]+)?E\+[0-9]+\z)|\A[^$]*\s")]
+    [GeneratedRegex(@"\A(#|```|=""|[0-9]([.,][0-9]+)?E\+[0-9]+\z)|\A[^$]*\s")]
     private static partial Regex NotAKey();
 }
