@@ -84,6 +84,12 @@ internal static class ErrorReply
             response.Headers.RetryAfter = seconds.ToString(CultureInfo.InvariantCulture);
         }
 
+        // Kestrel will not read past a body that is too large, and drops the connection. Unwarned, a client would use it again.
+        if (refusal.Outcome == Outcome.PayloadTooLarge && !exchange.IsDelegated && HttpProtocol.IsHttp11(exchange.Context.Request.Protocol))
+        {
+            response.Headers.Connection = "close";
+        }
+
         if (response.StatusCode == StatusCodes.Status401Unauthorized)
         {
             response.Headers.WWWAuthenticate = refusal.Hint is { } hint ? $"Bearer error=\"invalid_token\", error_description=\"{hint}\""

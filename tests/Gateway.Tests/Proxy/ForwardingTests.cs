@@ -88,7 +88,8 @@ public class ForwardingTests : Scene
 
         (await Http.SendAsync("POST", $"{gateway.Proxy}/x", new string('a', 1000), key.Bearer)).Expect(200);
         (await Http.SendAsync("POST", $"{gateway.Proxy}/big", new string('a', 5000), key.Bearer)).Expect(200);
-        Assert.Equal("PAYLOAD_TOO_LARGE", (await Http.SendAsync("POST", $"{gateway.Proxy}/x", new string('a', 1001), key.Bearer)).Expect(413).Code);
+        var declared = (await Http.SendAsync("POST", $"{gateway.Proxy}/x", new string('a', 1001), key.Bearer)).Expect(413);
+        Assert.Equal(("PAYLOAD_TOO_LARGE", "close"), (declared.Code, declared.Header("Connection")));
         Assert.Equal("PAYLOAD_TOO_LARGE", (await Http.SendAsync("POST", $"{gateway.Proxy}/x", new string('a', 2000), key.Bearer, "Transfer-Encoding: chunked")).Expect(413).Code);
     }
 

@@ -5,25 +5,25 @@ namespace Gateway.Tests.Store;
 public class EmbeddedSizeTests : Scene
 {
     [Fact]
-    public async Task Directory_shrinks_again_after_counters_that_expire()
+    public async Task Old_segments_are_deleted_under_traffic_and_the_keys_in_them_are_kept()
     {
-        var gateway = await StartAsync("Gateway:Store:EmbeddedMemoryMb=32", "Gateway:Store:Timeout=10s");
+        string[] small = ["Gateway:Store:EmbeddedMemoryMb=32", "Gateway:Store:Timeout=10s"];
+        var gateway = await StartAsync(small);
         var (key, store, value) = (await gateway.CreateAsync(), gateway.Node.Get<StoreClient>(), new byte[1500]);
-        long Megabytes() => new DirectoryInfo(Path.Combine(Folder, "data")).EnumerateFiles("*", SearchOption.AllDirectories).Sum(file => file.Exists ? file.Length : 0) >> 20;
+        var (first, batch) = (Path.Combine(Folder, "data", "Store", "hlog.0"), 0);
 
-        // About 400 MB of values, each the size of a full window.
-        for (var batch = 0; batch < 270; batch++)
+        // Counters that expire, each the size of a full window.
+        foreach (var exists in new[] { true, false })
         {
-            await store.CallAsync(database => Task.WhenAll(Enumerable.Range(0, 1000).Select(n => database.StringSetAsync(store.Key($"ip:{batch}:{n}", "limit"), value, TimeSpan.FromSeconds(1)))));
+            await Wait.UntilAsync(async () =>
+            {
+                batch++;
+                await store.CallAsync(database => Task.WhenAll(Enumerable.Range(0, 500).Select(n => database.StringSetAsync(store.Key($"ip:{batch}:{n}", "limit"), value, TimeSpan.FromSeconds(1)))));
+                return File.Exists(first) == exists;
+            });
         }
 
-        // Compaction follows checkpoints, so the traffic goes on.
-        await Wait.UntilAsync(async () =>
-        {
-            await store.CallAsync(database => Task.WhenAll(Enumerable.Range(0, 300).Select(n => database.StringSetAsync(store.Key($"ip:{n}", "limit"), value, TimeSpan.FromSeconds(1)))));
-            return Megabytes() < 200;
-        });
-        Report($"{Megabytes()} MB on disk.");
-        Assert.Equal(200, await gateway.StatusAsync(key));
+        await gateway.DisposeAsync();
+        Assert.Equal(200, await (await StartAsync(small)).StatusAsync(key));
     }
 }

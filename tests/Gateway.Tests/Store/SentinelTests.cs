@@ -52,7 +52,12 @@ public class SentinelTests : Scene
         await (crash ? primary.DisposeAsync().AsTask() : sentinels[0].RunAsync("SENTINEL", "FAILOVER", "keys"));
         await Wait.UntilAsync(async () => !(await sentinels[0].RunAsync("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "keys")).Contains($"{primary.Port}", StringComparison.Ordinal));
         var before = acknowledged.Count(key => key.Value == 401);
-        await Wait.UntilAsync(() => acknowledged.Count(key => key.Value == 401) > before + 5 || load.IsCompleted);
+        bool Resumed() => acknowledged.Count(key => key.Value == 401) > before + 5 || load.IsCompleted;
+        if (await Record.ExceptionAsync(() => Wait.UntilAsync(Resumed)) is not null)
+        {
+            Assert.Fail(string.Join('\n', [.. nodes.SelectMany(node => node.Log), .. sentinels.Select(sentinel => sentinel.Process!.Output), (await nodes[0].ApiAsync("POST", "/api/keys", new { name = "Late" }, boss)).Code]));
+        }
+
         Volatile.Write(ref done, true);
         await load;
 
