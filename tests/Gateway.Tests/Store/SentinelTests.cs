@@ -38,7 +38,8 @@ public class SentinelTests : Scene
         var load = Http.PressAsync(4, async client =>
         {
             var node = nodes[client % 2];
-            Assert.True(await node.StatusAsync(steady) == 200, string.Join('\n', node.Log));
+            var reply = await node.GetAsync("/x", steady.Bearer);
+            Assert.True(reply.Status == 200, reply.Status == 200 ? "" : string.Join('\n', [(await node.LineOfAsync(reply)).ToJsonString(), .. node.Log]));
             if (await node.ApiAsync("POST", "/api/keys", new { name = "During a failover" }, boss) is { Status: 201 } created && TestKey.Of(created.Json) is var key)
             {
                 var revoke = client < 2 ? null : await node.ApiAsync("DELETE", $"/api/keys/{key.Id}", caller: boss);
