@@ -25,6 +25,11 @@ internal sealed class StoreLocation : IDisposable
         options.AllowAdmin = true;
         options.IncludeDetailInExceptions = false;
         options.ClientName ??= "gateway";
+        if (options.ServiceName is not null)
+        {
+            BlockingWork.MakeRoom();
+        }
+
         if (IsEmbedded)
         {
             options.Protocol = RedisProtocol.Resp2;
