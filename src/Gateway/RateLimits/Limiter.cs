@@ -6,7 +6,7 @@ namespace Gateway.RateLimits;
 /// Admits a request from reserved permits, refuses it from memory, or asks the store. An allowance has one call
 /// under way at a time, made for all the requests that wait on it.
 /// </summary>
-internal sealed class Limiter(PermitLedger ledger, StoreHealth health, TimeProvider time) : BackgroundService
+internal sealed partial class Limiter(PermitLedger ledger, StoreHealth health, TimeProvider time, ILogger<Limiter> log) : BackgroundService
 {
     private const int MaxHolding = 50_000;
     private static readonly TimeSpan SweepEvery = TimeSpan.FromMilliseconds(50);
@@ -121,6 +121,11 @@ internal sealed class Limiter(PermitLedger ledger, StoreHealth health, TimeProvi
             }
             catch (Exception error)
             {
+                if (error is not StoreUnavailableException)
+                {
+                    LogFailure(log, error);
+                }
+
                 AnswerWithoutStore(allowance, outage: error is StoreUnavailableException { Rejected: false });
                 return;
             }
@@ -189,4 +194,7 @@ internal sealed class Limiter(PermitLedger ledger, StoreHealth health, TimeProvi
     }
 
     private Verdict WithoutStore(Allowance allowance, long now) => health.WithinGrace ? _local.Take(allowance, now) : new Verdict(Decision.Unknown);
+
+    [LoggerMessage(LogLevel.Error, "A rate limit could not be checked. The requests that waited for it get 503.")]
+    private static partial void LogFailure(ILogger log, Exception error);
 }

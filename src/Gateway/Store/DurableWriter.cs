@@ -6,8 +6,8 @@ namespace Gateway.Store;
 /// <summary>Runs writes that must outlive a crash: on disk in the embedded store, and on a replica where Redis has one.</summary>
 internal sealed class DurableWriter(StoreLocation location, StoreClient store, TimeProvider time) : IDisposable
 {
-    private const int AllReplicasWaitMs = 100;
-    private const int OneReplicaWaitMs = 800;
+    private const int AllReplicasWaitMs = 400;
+    private const int OneReplicaWaitMs = 400;
     private static readonly TimeSpan WriteTimeout = TimeSpan.FromSeconds(10);
 
     // A primary that a replica has just left may be the loser of a failover, and what it accepts now would be thrown away.
@@ -16,7 +16,7 @@ internal sealed class DurableWriter(StoreLocation location, StoreClient store, T
     private static readonly TimeSpan SuspectWithNoneLeft = TimeSpan.FromSeconds(20);
 
     // WAIT and COMMITAOF hold up their connection, so they get one that no request shares.
-    private readonly RedisLink _link = new(location.Options);
+    private readonly RedisLink _link = location.NewLink();
     private Sighting? _seen;
 
     public async Task<RedisResult> RunAsync(Script script, RedisKey[] keys, RedisValue[] arguments)
@@ -60,19 +60,27 @@ internal sealed class DurableWriter(StoreLocation location, StoreClient store, T
             primary = await PrimaryAsync(database, keys[0]);
         }
 
-        if (await CountReplicasAsync(primary) is not { } replicas)
+        if (await IsBeingReplacedAsync(primary) || await CountReplicasAsync(primary) is not { } replicas)
         {
             _link.Reset();
-            throw new StoreUnavailableException("The store's primary has just lost a replica, as in a failover. Nothing was changed; try again shortly.");
+            throw new StoreUnavailableException("The store's primary is being replaced or has just lost a replica, as in a failover. Nothing was changed; try again shortly.");
         }
 
-        // One replica is enough, unless another has left meanwhile: that one may be the new primary.
         var result = await script.RunAsync(database, keys, arguments);
-        return replicas == 0 || (long)await primary.ExecuteAsync("WAIT", replicas, AllReplicasWaitMs) >= replicas
-            || ((long)await primary.ExecuteAsync("WAIT", 1, OneReplicaWaitMs) >= 1 && await CountReplicasAsync(primary) is not null)
-            ? result
-            : throw new StoreUnavailableException("The change was written, but no replica confirmed it, so a failover could lose it.");
+        if (!await ReplicasConfirmAsync(primary, replicas))
+        {
+            throw new StoreUnavailableException("The change was written, but no replica confirmed it, so a failover could lose it.");
+        }
+
+        return await IsBeingReplacedAsync(primary) ? throw new StoreUnavailableException("The change was written during a failover, which could lose it.") : result;
     }
+
+    private async Task<bool> IsBeingReplacedAsync(IServer primary) => location.Sentinels is { } sentinels && await sentinels.IsBeingReplacedAsync(primary.EndPoint);
+
+    // One replica is enough, unless another has left meanwhile: that one may be the new primary.
+    private async Task<bool> ReplicasConfirmAsync(IServer primary, int replicas) =>
+        replicas == 0 || (long)await primary.ExecuteAsync("WAIT", replicas, AllReplicasWaitMs) >= replicas
+        || ((long)await primary.ExecuteAsync("WAIT", 1, OneReplicaWaitMs) >= 1 && await CountReplicasAsync(primary) is not null);
 
     private static async Task<IServer> PrimaryAsync(IDatabase database, RedisKey key) =>
         database.Multiplexer.GetServer(await database.IdentifyEndpointAsync(key, CommandFlags.DemandMaster) ?? throw new TimeoutException());

@@ -19,7 +19,10 @@ internal sealed class EmbeddedStore : IDisposable
     public EmbeddedStore(DataDirectory directory, StoreSettings settings)
     {
         _directory = directory;
-        BlockingWork.MakeRoom();
+
+        // Garnet blocks pool threads while it waits for the disk. The pool grows too slowly to make up for that.
+        ThreadPool.GetMinThreads(out var workers, out var completions);
+        ThreadPool.SetMinThreads(Math.Max(workers, Environment.ProcessorCount + 8), completions);
         try
         {
             // Garnet's own log lines may quote stored values.

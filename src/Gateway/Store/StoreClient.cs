@@ -27,7 +27,7 @@ internal sealed partial class StoreClient : IDisposable
 
     public StoreClient(StoreLocation location, StoreSettings settings, Meter meter, ILogger<StoreClient> log)
     {
-        _link = new RedisLink(location.Options);
+        _link = location.NewLink();
         _prefix = settings.Prefix;
         _log = log;
         _timed = new ResiliencePipelineBuilder().AddTimeout(settings.Timeout).Build();
@@ -57,12 +57,11 @@ internal sealed partial class StoreClient : IDisposable
 
     public Task<T> CallAsync<T>(Func<IDatabase, Task<T>> call) => ExecuteAsync(_guarded, call);
 
-    /// <summary>Calls past the breaker, connecting first if need be: this is how the end of an outage is noticed.</summary>
-    public Task<T> ProbeAsync<T>(Func<IDatabase, Task<T>> call) =>
-        ExecuteAsync(_timed, async _ => await call(_link.Database ?? await _link.OpenAsync()), needsConnection: false);
+    /// <summary>Calls past the breaker: this is how the end of an outage is noticed.</summary>
+    public Task<T> ProbeAsync<T>(Func<IDatabase, Task<T>> call) => ExecuteAsync(_timed, call);
 
     /// <summary>Connects with the client's own timeout, which leaves time for TLS and for finding the primary.</summary>
-    public Task ConnectAsync() => ExecuteAsync(ResiliencePipeline.Empty, _ => _link.OpenAsync(), needsConnection: false);
+    public Task ConnectAsync() => ExecuteAsync(ResiliencePipeline.Empty, Task.FromResult);
 
     public Task OpenCircuitAsync() => _breaker.IsolateAsync();
 
@@ -100,18 +99,13 @@ internal sealed partial class StoreClient : IDisposable
         return new StoreUnavailableException($"The store is unavailable: {reason}.") { Rejected = rejected };
     }
 
-    private async Task<T> ExecuteAsync<T>(ResiliencePipeline pipeline, Func<IDatabase, Task<T>> call, bool needsConnection = true)
+    private async Task<T> ExecuteAsync<T>(ResiliencePipeline pipeline, Func<IDatabase, Task<T>> call)
     {
-        var database = _link.Database;
-        if (database is null && needsConnection)
-        {
-            throw new StoreUnavailableException("The store is unavailable: there is no connection to it.");
-        }
-
         var started = Stopwatch.GetTimestamp();
         try
         {
-            var result = await pipeline.ExecuteAsync(static (state, timeout) => new ValueTask<T>(state.call(state.database!).WaitAsync(timeout)), (call, database));
+            var result = await pipeline.ExecuteAsync(static async (state, timeout) =>
+                await state.call(state.link.Database ?? await state.link.OpenAsync().WaitAsync(timeout)).WaitAsync(timeout), (call, link: _link));
             _duration.Record(Stopwatch.GetElapsedTime(started).TotalSeconds);
             return result;
         }

@@ -1,3 +1,4 @@
+using System.Net;
 using System.Net.Sockets;
 using Gateway.Outcomes;
 using StackExchange.Redis;
@@ -7,13 +8,14 @@ namespace Gateway.Store;
 /// <summary>Where the store is: a Redis, or an embedded store that this or another process runs.</summary>
 internal sealed class StoreLocation : IDisposable
 {
+    private readonly ConfigurationOptions _options;
     private readonly EmbeddedStore? _running;
 
     private StoreLocation(ConfigurationOptions options, string? directory, EmbeddedStore? running)
     {
         _running = running;
         Directory = directory;
-        Options = options;
+        _options = options;
 
         // Fail at once while disconnected. By default the client queues commands, and sends them when nobody waits for them any more.
         options.BacklogPolicy = BacklogPolicy.FailFast;
@@ -25,11 +27,7 @@ internal sealed class StoreLocation : IDisposable
         options.AllowAdmin = true;
         options.IncludeDetailInExceptions = false;
         options.ClientName ??= "gateway";
-        if (options.ServiceName is not null)
-        {
-            BlockingWork.MakeRoom();
-        }
-
+        Sentinels = options.ServiceName is null ? null : new Sentinels(options);
         if (IsEmbedded)
         {
             options.Protocol = RedisProtocol.Resp2;
@@ -38,7 +36,8 @@ internal sealed class StoreLocation : IDisposable
         }
     }
 
-    public ConfigurationOptions Options { get; }
+    /// <summary>Null unless Redis is found through Sentinel.</summary>
+    public Sentinels? Sentinels { get; }
 
     public string? Directory { get; }
 
@@ -63,11 +62,28 @@ internal sealed class StoreLocation : IDisposable
                 $"Another gateway is using the data directory {dataDirectory}. Stop it, choose another Gateway:DataDirectory, or set ConnectionStrings:Redis to run several.");
     }
 
+    public RedisLink NewLink() => Sentinels is not { } sentinels
+        ? new RedisLink(() => ConnectionMultiplexer.ConnectAsync(_options.Clone()))
+        : new RedisLink(async () => await ConnectionMultiplexer.ConnectAsync(Only(await sentinels.FindPrimaryAsync())), open => open.GetEndPoints(configuredOnly: true)[0].Equals(sentinels.Primary));
+
     public override string ToString() => IsEmbedded
         ? $"the embedded store in {Directory}"
-        : $"Redis at {string.Join(", ", Options.EndPoints.Select(EndPointCollection.ToString))}";
+        : $"Redis at {string.Join(", ", _options.EndPoints.Select(EndPointCollection.ToString))}";
 
-    public void Dispose() => _running?.Dispose();
+    public void Dispose()
+    {
+        Sentinels?.Dispose();
+        _running?.Dispose();
+    }
+
+    private ConfigurationOptions Only(EndPoint primary)
+    {
+        var options = _options.Clone();
+        options.ServiceName = null;
+        options.EndPoints.Clear();
+        options.EndPoints.Add(primary);
+        return options;
+    }
 
     private static ConfigurationOptions Socket(string path) => new() { EndPoints = { new UnixDomainSocketEndPoint(path) } };
 }

@@ -1,6 +1,7 @@
 using Gateway.RateLimits;
 using Gateway.Store;
 using Microsoft.Extensions.Time.Testing;
+using Microsoft.Extensions.Logging;
 using StackExchange.Redis;
 
 namespace Gateway.Tests.RateLimits;
@@ -77,7 +78,7 @@ public class LimiterPropertyTests(SharedGateway scene, SharedRedis redis) : ICla
             _nodes =
             [
                 .. Enumerable.Range(0, Random.Next(1, 9)).Select(_ => new FakeTimeProvider(_store.Start.AddMinutes(Random.Next(-600, 600)))).Select(clock =>
-                    (clock, new Limiter(new PermitLedger(client, new ClockedScript(_store)), gateway.Node.Get<StoreHealth>(), clock), new Allowance([new Window("key", client.Key(name, ""), Limit)]))),
+                    (clock, new Limiter(new PermitLedger(client, new ClockedScript(_store)), gateway.Node.Get<StoreHealth>(), clock, gateway.Node.Get<ILogger<Limiter>>()), new Allowance([new Window("key", client.Key(name, ""), Limit)]))),
             ];
         }
 

@@ -42,8 +42,16 @@ public class SentinelTests : Scene
             Assert.True(reply.Status == 200, reply.Status == 200 ? "" : string.Join('\n', [(await node.LineOfAsync(reply)).ToJsonString(), .. node.Log]));
             if (await node.ApiAsync("POST", "/api/keys", new { name = "During a failover" }, boss) is { Status: 201 } created && TestKey.Of(created.Json) is var key)
             {
+                var other = nodes[(client + 1) % 2];
+                await other.StatusAsync(key);
                 var revoke = client < 2 ? null : await node.ApiAsync("DELETE", $"/api/keys/{key.Id}", caller: boss);
                 _ = revoke is { Status: not 200 } || acknowledged.TryAdd(key, revoke is null ? 200 : 401);
+
+                // After a planned failover the old primary goes on answering for a while. No node may stay with it.
+                if (revoke is { Status: 200 } && !crash)
+                {
+                    Assert.NotEqual(200, await other.StatusAsync(key));
+                }
             }
 
             await Task.Delay(10);

@@ -1,0 +1,91 @@
+using System.Globalization;
+using System.Net;
+using StackExchange.Redis;
+
+namespace Gateway.Store;
+
+/// <summary>
+/// Follows which Redis the sentinels name as the primary. The client library can do that, but it connects to every
+/// server and picks by the role that each reports. For some seconds of a failover two say "master", and nodes would differ.
+/// </summary>
+internal sealed class Sentinels : IDisposable
+{
+    private static readonly TimeSpan AskEvery = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan AnswerWithin = TimeSpan.FromMilliseconds(500);
+
+    // An older epoch comes from a sentinel that has yet to hear of a failover or, if that lasts, from sentinels set up anew.
+    private static readonly TimeSpan NewerEpochHolds = TimeSpan.FromSeconds(10);
+
+    private readonly string _service;
+    private readonly RedisLink _link;
+    private readonly CancellationTokenSource _stop = new();
+    private readonly Lock _lock = new();
+    private volatile Answer? _newest;
+
+    public Sentinels(ConfigurationOptions options)
+    {
+        _service = options.ServiceName!;
+        options = options.Clone();
+        (options.User, options.Password) = (options.SentinelUser, options.SentinelPassword);
+        _link = new RedisLink(() => ConnectionMultiplexer.SentinelConnectAsync(options.Clone()));
+        _ = FollowAsync(_stop.Token);
+    }
+
+    /// <summary>The last one that was named, also while no sentinel answers. Null before the first answer.</summary>
+    public EndPoint? Primary => _newest?.Primary;
+
+    public async Task<EndPoint> FindPrimaryAsync()
+    {
+        var asked = Primary is null ? await AskAllAsync(await _link.OpenAsync()) : [];
+
+        // Where every sentinel failed, the first one's error says why.
+        return Primary ?? (asked is [var first, ..] ? (await first).Primary : throw new TimeoutException());
+    }
+
+    /// <summary>Asks now whether another server has taken over from this one, or is about to. What it takes would then be thrown away.</summary>
+    public async Task<bool> IsBeingReplacedAsync(EndPoint primary) =>
+        (await AskAllAsync(_link.Database)).Any(ask => ask is { IsCompletedSuccessfully: true, Result.IsPromoting: true }) || !primary.Equals(Primary);
+
+    public void Dispose()
+    {
+        _stop.Cancel();
+        _link.Dispose();
+    }
+
+    private async Task FollowAsync(CancellationToken stop)
+    {
+        using var timer = new PeriodicTimer(AskEvery);
+        while (await timer.WaitForNextTickAsync(stop))
+        {
+            await AskAllAsync(_link.Database);
+        }
+    }
+
+    private async Task<Task<Answer>[]> AskAllAsync(IDatabase? connected)
+    {
+        Task<Answer>[] asks = [.. connected?.Multiplexer.GetServers().Select(sentinel => AskAsync(sentinel).WaitAsync(AnswerWithin)) ?? []];
+        await ((Task)Task.WhenAll(asks)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        return asks;
+    }
+
+    private async Task<Answer> AskAsync(IServer sentinel)
+    {
+        // In this order, so that the address is no older than the epoch. It names a promoted replica before the state does.
+        var state = (await sentinel.SentinelMasterAsync(_service)).ToDictionary();
+        var primary = await sentinel.SentinelGetMasterAddressByNameAsync(_service) ?? throw new TimeoutException();
+        var promoting = state.GetValueOrDefault("failover-state") is not (null or "reconf_slaves" or "update_config");
+        var answer = new Answer(primary, long.Parse(state["config-epoch"], CultureInfo.InvariantCulture), promoting, TimeProvider.System.GetTimestamp());
+        lock (_lock)
+        {
+            if (_newest is not { } known || answer.Epoch > known.Epoch || (answer.Epoch == known.Epoch && answer.Primary.Equals(known.Primary))
+                || TimeProvider.System.GetElapsedTime(known.Timestamp) > NewerEpochHolds)
+            {
+                _newest = answer;
+            }
+        }
+
+        return answer;
+    }
+
+    private sealed record Answer(EndPoint Primary, long Epoch, bool IsPromoting, long Timestamp);
+}
