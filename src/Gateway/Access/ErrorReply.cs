@@ -4,6 +4,7 @@ using System.Text.Json;
 using System.Text.Json.Serialization;
 using BitFaster.Caching.Lru;
 using Gateway.Outcomes;
+using Microsoft.AspNetCore.Http.Features;
 
 namespace Gateway.Access;
 
@@ -85,7 +86,7 @@ internal static class ErrorReply
         }
 
         // Kestrel will not read past a body that is too large, and drops the connection. Unwarned, a client would use it again.
-        if (refusal.Outcome == Outcome.PayloadTooLarge && !exchange.IsDelegated && HttpProtocol.IsHttp11(exchange.Context.Request.Protocol))
+        if ((refusal.Outcome == Outcome.PayloadTooLarge || IsOversized(exchange.Context)) && !exchange.IsDelegated && HttpProtocol.IsHttp11(exchange.Context.Request.Protocol))
         {
             response.Headers.Connection = "close";
         }
@@ -99,6 +100,9 @@ internal static class ErrorReply
 
         return true;
     }
+
+    private static bool IsOversized(HttpContext context) =>
+        context.Request.ContentLength is > 0 and var length && length > context.Features.Get<IHttpMaxRequestBodySizeFeature>()?.MaxRequestBodySize;
 
     private static byte[] Serialize(Refusal refusal, Exchange exchange)
     {

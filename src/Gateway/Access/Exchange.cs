@@ -33,6 +33,8 @@ internal sealed class Exchange(HttpContext context, Snapshot settings, Listener 
     /// <summary>The request came with Forwarded or a header that starts with X. Most have none, and need no search for any.</summary>
     public bool HasExtensionHeaders { get; set; }
 
+    public bool HasOverrideHeaders { get; set; }
+
     public RequestTarget Target { get; set; }
 
     public Credential Credential { get; set; }

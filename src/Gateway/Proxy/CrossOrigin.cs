@@ -12,8 +12,10 @@ internal sealed class CrossOrigin(ICorsService cors)
     private readonly ConditionalWeakTable<CorsSettings, CorsPolicy> _policies = [];
 
     /// <summary>The method that an allowed origin asks about. Null unless the request is such a preflight.</summary>
+    /// <remarks>A front proxy forwards what is let through, so there a preflight that names another method is none.</remarks>
     public string? PreflightMethod(Exchange exchange) =>
-        HttpMethods.IsOptions(exchange.Method) && exchange.Context.Request.Headers.AccessControlRequestMethod is [{ Length: > 0 } method] && Evaluate(exchange) is not null ? method : null;
+        HttpMethods.IsOptions(exchange.Method) && exchange.Context.Request.Headers.AccessControlRequestMethod is [{ Length: > 0 } method] && Evaluate(exchange) is not null
+        && !(exchange.IsDelegated && MethodReadings.Overrides(exchange, exchange.Method).Length > 0) ? method : null;
 
     public static void AnswerPreflight(Exchange exchange) => (exchange.Outcome, exchange.Context.Response.StatusCode) = (Outcome.Preflight, StatusCodes.Status204NoContent);
 

@@ -37,12 +37,14 @@ internal sealed class Forwarder
 
     public static Refusal? Explain(Exchange exchange, ForwarderError error)
     {
-        if (error == ForwarderError.None)
+        // A backend may answer without reading the whole body. YARP then reports the body's failure alone, and the answer stands.
+        var context = exchange.Context;
+        if (error == ForwarderError.None
+            || (error is ForwarderError.RequestBodyClient or ForwarderError.RequestBodyDestination && context.GetForwarderErrorFeature()?.Exception is not AggregateException))
         {
             return null;
         }
 
-        var context = exchange.Context;
         var outcome = exchange.Outcome == Outcome.StreamClosed ? Outcome.StreamClosed
             : context.Response.StatusCode == StatusCodes.Status413PayloadTooLarge && error == ForwarderError.RequestBodyClient ? Outcome.PayloadTooLarge
             : context.RequestAborted.IsCancellationRequested && error is not (ForwarderError.ResponseBodyDestination or ForwarderError.UpgradeResponseDestination) ? Outcome.ClientClosed

@@ -12,8 +12,6 @@ internal sealed class Router
 {
     private const int MaxOverrides = 4;
 
-    private static readonly string[] OverrideParameter = ["_method"];
-    private static readonly string[] OverrideHeaders = ["X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override", "X_HTTP_Method_Override", "X_HTTP_Method", "X_Method_Override"];
     private static readonly Refusal NoRoute = new(Outcome.NotFound, "No route matches this request");
     private static readonly Refusal Ambiguous = Refusal.Invalid(null, "Servers would not agree on what this path or method means; write it plainly");
 
@@ -37,16 +35,23 @@ internal sealed class Router
             return Scrubber.KeyInPath;
         }
 
-        if (!target.Path.StartsWith('/') || (!plain && target.Path.AsSpan().ContainsAnyExceptInRange('!', '~')) || target.Query.AsSpan().ContainsAnyExceptInRange('!', '~'))
+        if (!target.Path.StartsWith('/') || (!plain && (target.Path.AsSpan().ContainsAnyExceptInRange('!', '~') || target.Path.Contains("%00", StringComparison.Ordinal)))
+            || target.Query.AsSpan().ContainsAnyExceptInRange('!', '~'))
         {
             return Refusal.Invalid(null, "The URL must be a path in printable ASCII, with all else percent-encoded");
         }
 
+        // Kestrel reads an absolute URL by other rules, such as that it ends at a #. What is routed must be what is forwarded.
+        if (!exchange.IsDelegated && context.Request.Path.Value != target.Path)
+        {
+            context.Request.Path = PathString.FromUriComponent(PathReadings.Resolve(target.Path));
+        }
+
         // Over HTTP/2 a WebSocket opens with CONNECT, and the backend sees the GET that it stands for.
         var tunnel = HttpMethods.IsConnect(method) && context.Features.Get<IHttpExtendedConnectFeature>()?.IsExtendedConnect == true;
-        var floor = tunnel || IsUpgrade(context.Request.Headers) ? Scope.Write : Scope.Read;
+        var floor = tunnel || MethodReadings.IsUpgrade(context.Request.Headers) ? Scope.Write : Scope.Read;
         var meant = tunnel ? HttpMethods.Get : method;
-        var overrides = Overrides(exchange, method);
+        var overrides = MethodReadings.Overrides(exchange, method);
         var routedAs = meant;
         var route = await FindAsync(exchange, routedAs) ?? (tunnel ? await FindAsync(exchange, routedAs = method) : null);
         if ((exchange.Route = route) is null)
@@ -68,21 +73,6 @@ internal sealed class Router
     }
 
     private static Scope Max(Scope first, Scope second) => first > second ? first : second;
-
-    // A front proxy does not pass Upgrade on, but it does pass the WebSocket's own headers.
-    private static bool IsUpgrade(IHeaderDictionary headers) =>
-        headers.SecWebSocketKey.Count > 0 || headers.SecWebSocketVersion.Count > 0 || (headers.Upgrade.Count > 0 && headers.Upgrade != "h2c");
-
-    private static string[] Overrides(Exchange exchange, string method)
-    {
-        var (headers, found) = (exchange.Context.Request.Headers, exchange.Target.Values(OverrideParameter));
-        foreach (var name in exchange.HasExtensionHeaders ? OverrideHeaders : [])
-        {
-            found = headers.TryGetValue(name, out var values) ? [.. found, .. values!] : found;
-        }
-
-        return found.Length == 0 ? found : [.. found.SelectMany(value => value.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries)).Except([method], StringComparer.OrdinalIgnoreCase)];
-    }
 
     private async ValueTask<Rule?> TightenAsync(Exchange exchange, Rule rule, string method, string[] overrides, Scope floor)
     {
@@ -108,7 +98,7 @@ internal sealed class Router
                 exchange.Context.Request.Path = new PathString(path);
                 if (await FindAsync(exchange, reading) is { } other)
                 {
-                    (strictest, routed) = (strictest?.And(Rule.For(other, needs)), true);
+                    (strictest, routed) = (paths.Count == 1 && overrides.Length == 0 ? rule.AndAsGet(Rule.For(other, needs)) : strictest?.And(Rule.For(other, needs)), true);
                 }
             }
 
@@ -128,6 +118,13 @@ internal sealed class Router
             context.Request.RouteValues = [];
         }
 
+        // Routing would match OPTIONS by the method that it asks about, and so past the routes that OPTIONS itself meets.
+        var asked = HttpMethods.IsOptions(method) ? context.Request.Headers.AccessControlRequestMethod : default;
+        if (asked.Count > 0)
+        {
+            context.Request.Headers.AccessControlRequestMethod = default;
+        }
+
         context.Request.Method = method;
         try
         {
@@ -136,6 +133,10 @@ internal sealed class Router
         finally
         {
             context.Request.Method = exchange.Method;
+            if (asked.Count > 0)
+            {
+                context.Request.Headers.AccessControlRequestMethod = asked;
+            }
         }
 
         return context.GetEndpoint()?.Metadata.GetMetadata<RoutePolicy>();

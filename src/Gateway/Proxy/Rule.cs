@@ -30,4 +30,8 @@ internal readonly record struct Rule(RoutePolicy Route, Scope? Scope, RouteLimit
     public Rule? And(Rule other) => Limit is not null && other.Limit is not null && Limit != other.Limit
         ? null
         : AtLeast(other.Scope) with { Limit = Limit ?? other.Limit, Others = other.Route.Id == Route.Id || Others.Contains(other.Route) ? Others : [.. Others, other.Route] };
+
+    /// <summary>A plain HEAD is charged as the GET that it stands for, unless its own route was made for HEAD.</summary>
+    public Rule? AndAsGet(Rule get) =>
+        (this with { Limit = Route.Config.Match.Methods is { Count: > 0 } ? Limit ?? get.Limit : get.Limit ?? Limit }).And(get with { Limit = null });
 }

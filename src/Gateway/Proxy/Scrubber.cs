@@ -4,6 +4,7 @@ using Gateway.Keys;
 using Gateway.Outcomes;
 using Microsoft.Extensions.Primitives;
 using Microsoft.Net.Http.Headers;
+using static Gateway.Proxy.HeaderSpelling;
 
 namespace Gateway.Proxy;
 
@@ -29,6 +30,7 @@ internal sealed class Scrubber(KeyVerifier verifier)
         {
             var extension = name[0] is 'X' or 'x' || name.Equals("Forwarded", StringComparison.OrdinalIgnoreCase);
             exchange.HasExtensionHeaders |= extension;
+            exchange.HasOverrideHeaders |= extension && MethodReadings.IsOverride(name);
             if ((extension && IsClaim(name, exchange.FromTrustedProxy)) || shape.IsIn(name) || HoldsKey(values, shape) || (name == HeaderNames.Cookie && values.Any(HoldsSession)))
             {
                 (unwanted ??= []).Add(name);
@@ -111,22 +113,8 @@ internal sealed class Scrubber(KeyVerifier verifier)
         return Convert.TryFromBase64Chars(text, bytes, out var length) ? Encoding.Latin1.GetString(bytes, 0, length) : "";
     }
 
-    // CGI and the frameworks built on it read X_Gateway_Scope and X.Gateway.Scope as X-Gateway-Scope.
-    // Some route by X-Original-URL or X-Rewrite-URL in place of the path.
+    // Some frameworks route by X-Original-URL or X-Rewrite-URL in place of the path.
     private static bool IsClaim(string name, bool fromTrustedProxy) =>
         Starts(name, "x-gateway-") || Starts(name, "x-original-url") || Starts(name, "x-rewrite-url")
         || ((Starts(name, "x-forwarded-") || Starts(name, "x-real-ip") || Starts(name, "forwarded")) && (!fromTrustedProxy || name.AsSpan().ContainsAny('_', '.')));
-
-    private static bool Starts(string name, string prefix)
-    {
-        for (var i = 0; i < prefix.Length; i++)
-        {
-            if (i == name.Length || (char.IsAsciiLetterOrDigit(name[i]) ? (char)(name[i] | 0x20) : '-') != prefix[i])
-            {
-                return false;
-            }
-        }
-
-        return true;
-    }
 }

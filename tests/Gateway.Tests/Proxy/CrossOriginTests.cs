@@ -24,6 +24,23 @@ public class CrossOriginTests : Scene
     }
 
     [Fact]
+    public async Task Options_that_looks_like_a_preflight_meets_the_route_of_any_options()
+    {
+        var gateway = await StartAsync(Route("site", "/{**path}", "Match:Methods=GET", "AuthorizationPolicy=anonymous", "CorsPolicy=default"));
+        (await Http.SendAsync("OPTIONS", $"{gateway.Proxy}/api/billing/1", null, Origin, "Access-Control-Request-Method: GET")).Expect(401);
+    }
+
+    [Fact]
+    public async Task Front_proxy_is_not_told_to_forward_a_preflight_that_names_another_method()
+    {
+        var gateway = await StartAsync("Gateway:Cors:AllowedOrigins=https://app.example.com", "Gateway:ForwardAuth:Proxy=envoy");
+        Task<Reply> Ask(string header) => Http.SendAsync("OPTIONS", $"{gateway.Internal}/auth/api/billing/1", null, Origin, "Access-Control-Request-Method: GET", header);
+
+        (await Ask("Accept: */*")).Expect(200);
+        (await Ask("X-HTTP-Method-Override: DELETE")).Expect(401);
+    }
+
+    [Fact]
     public async Task Page_in_chromium_can_read_replies_refusals_and_their_headers()
     {
         var page = await Own(await Chromium.StartAsync()).OpenAsync();

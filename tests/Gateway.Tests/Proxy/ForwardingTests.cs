@@ -1,6 +1,9 @@
 using System.Net;
 using System.Net.Sockets;
 using Gateway.Proxy;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Yarp.ReverseProxy.Forwarder;
 
@@ -71,6 +74,40 @@ public class ForwardingTests : Scene
     }
 
     [Fact]
+    public async Task Route_that_needs_yarps_middleware_sends_the_same_request_as_one_that_does_not()
+    {
+        var gateway = await StartAsync(Route("slow", "/{**rest}", "Match:QueryParameters:0:Name=slow", "Match:QueryParameters:0:Mode=Exists", "Timeout=1m"));
+        var key = await gateway.CreateAsync(new { owner = "José" });
+        async Task<(string Route, string[] Seen)> Send(string query)
+        {
+            var reply = await Http.SendAsync("POST", $"{gateway.Proxy}/a%2Fb?{query}=1", "body", key.Bearer, "X-Request-Id: 0123456789abcdef", "X-Forwarded-For: 203.0.113.5", "X-Forwarded-Proto: https",
+                "X-Forwarded-Host: a.example", "X-Forwarded-Prefix: /p", "Forwarded: for=203.0.113.5", "Cookie: n=é", "Content-Type: text/plain");
+            await Wait.UntilAsync(() => gateway.AccessLines.Any(line => line.Contains(query)));
+            return ((string)JsonNode.Parse(gateway.AccessLines.Single(line => line.Contains(query)))!["route"]!,
+                [reply.Target.Replace(query, ""), .. reply.Json["headers"]!.AsObject().Select(header => $"{header.Key}: {header.Value}").Order()]);
+        }
+
+        var (direct, slow) = (await Send("fast"), await Send("slow"));
+        Assert.Equal(("all", "slow"), (direct.Route, slow.Route));
+        Assert.Equal(slow.Seen, direct.Seen);
+    }
+
+    [Fact]
+    public async Task Backend_that_answers_before_the_body_is_in_keeps_its_answer()
+    {
+        var early = Own(await Backend.ServeAsync(app => app.Run(context =>
+        {
+            context.Response.StatusCode = StatusCodes.Status409Conflict;
+            return Task.CompletedTask;
+        }), listen: options => options.Protocols = HttpProtocols.Http2));
+        const string Cluster = "ReverseProxy:Clusters:echo";
+        var gateway = await StartAsync($"{Cluster}:Destinations:one:Address={early.Urls.First()}", $"{Cluster}:HttpRequest:Version=2", $"{Cluster}:HttpRequest:VersionPolicy=RequestVersionExact");
+
+        var reply = (await Http.SendAsync("POST", $"{gateway.Proxy}/public/x", new string('a', 5_000_000))).Expect(409);
+        Assert.Equal("ok", (string?)(await gateway.LineOfAsync(reply))["outcome"]);
+    }
+
+    [Fact]
     public async Task Bad_key_is_refused_before_the_body_is_asked_for()
     {
         var gateway = await StartAsync();
@@ -90,6 +127,7 @@ public class ForwardingTests : Scene
         (await Http.SendAsync("POST", $"{gateway.Proxy}/big", new string('a', 5000), key.Bearer)).Expect(200);
         var declared = (await Http.SendAsync("POST", $"{gateway.Proxy}/x", new string('a', 1001), key.Bearer)).Expect(413);
         Assert.Equal(("PAYLOAD_TOO_LARGE", "close"), (declared.Code, declared.Header("Connection")));
+        Assert.Equal("close", (await Http.SendAsync("POST", $"{gateway.Proxy}/x", new string('a', 1001))).Expect(401).Header("Connection"));
         Assert.Equal("PAYLOAD_TOO_LARGE", (await Http.SendAsync("POST", $"{gateway.Proxy}/x", new string('a', 2000), key.Bearer, "Transfer-Encoding: chunked")).Expect(413).Code);
     }
 

@@ -10,6 +10,8 @@ public sealed class ManyRoutes : SharedGateway
         .. Route("status", "/status", "Match:Methods=GET", "AuthorizationPolicy=anonymous"),
         .. Route("private", "/public/private/{**rest}"),
         .. Route("tight", "/tight/a", "Metadata:RateLimit=2/1m"),
+        .. Route("tight-get", "/tight/b", "Match:Methods=GET", "Metadata:RateLimit=2/1m"),
+        .. Route("tight-rest", "/tight/b/{**rest}", "Metadata:RateLimit=9/1m", "RateLimiterPolicy=disable"),
         .. Route("strip", "/v1/{**rest}", "Transforms:0:PathRemovePrefix=/v1", "Transforms:1:QueryValueParameter=via", "Transforms:1:Set=gateway", "Transforms:2:RequestHeadersCopy=false",
             "Transforms:3:RequestHeader=X-Gateway-Scope", "Transforms:3:Set=ADMIN"),
         .. Route("pattern", "/v2/{**rest}", "Transforms:0:PathPattern=/inner/{**rest}"),
@@ -62,6 +64,9 @@ public class RoutingTests(ManyRoutes scene) : IClassFixture<ManyRoutes>
     [InlineData("/public/..;/api/billing")]
     [InlineData("/public/%252e%252e/api/billing")]
     [InlineData("http://host/api//billing")]
+    [InlineData("http://host#/api/billing/1")]
+    [InlineData("http://host/public/x#/../../api/billing")]
+    [InlineData("http://host/api/billing%00")]
     public async Task No_spelling_of_an_admin_path_reaches_the_backend_with_a_write_key(string path)
     {
         var (key, before) = (await Gateway.CreateAsync(new { scope = "WRITE" }), scene.Backend.Requests);
@@ -100,6 +105,9 @@ public class RoutingTests(ManyRoutes scene) : IClassFixture<ManyRoutes>
     [InlineData("GET", "/x?_method=DELETE", "", "WRITE")]
     [InlineData("POST", "/search?_method=DELETE", "", "WRITE")]
     [InlineData("POST", "/wipe", "X_HTTP_Method_Override: DELETE", "ADMIN")]
+    [InlineData("POST", "/wipe", "X.HTTP-Method_Override: DELETE", "ADMIN")]
+    [InlineData("GET", "/x", "Upgrade: TLS/1.2", "READ")]
+    [InlineData("GET", "/x", "Upgrade: TLS/1.2, websocket", "WRITE")]
     [InlineData("GET", "/status?_method=DELETE", "", "WRITE")]
     public async Task Request_needs_its_scope_and_no_more(string method, string target, string header, string needed)
     {
@@ -114,6 +122,20 @@ public class RoutingTests(ManyRoutes scene) : IClassFixture<ManyRoutes>
             }
         }
     }
+
+    [Fact]
+    public async Task Absolute_url_is_routed_by_the_path_that_would_be_forwarded()
+    {
+        var gateway = scene.Own(await TestGateway.StartAsync(null, scene.Settings([.. scene.Usual(), .. Scene.Route("all", "/only"), $"Gateway:DataDirectory={scene.NewFolder()}"])));
+        Task<string> Send(string target) => Http.RawAsync(gateway.Proxy, $"GET http://host{target} HTTP/1.1\r\nHost: host\r\nConnection: close\r\n\r\n");
+
+        Assert.StartsWith("HTTP/1.1 404 ", await Send("/public/x#/../../unrouted"));
+        Assert.Contains("\"/public/a%20b?c\"", await Send("/public/a%20b?c"));
+    }
+
+    [Fact]
+    public async Task Head_is_charged_as_the_get_that_it_stands_for() =>
+        Assert.Equal("2", (await Http.SendAsync("HEAD", $"{Gateway.Proxy}/tight/b", null, (await Gateway.CreateAsync()).Bearer)).Expect(200).Header("X-RateLimit-Limit"));
 
     [Fact]
     public async Task Transforms_cannot_drop_or_replace_the_identity()
