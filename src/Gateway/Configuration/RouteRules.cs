@@ -3,6 +3,7 @@ using Gateway.Keys;
 using Gateway.RateLimits;
 using Microsoft.AspNetCore.Routing.Patterns;
 using Yarp.ReverseProxy.Configuration;
+using Yarp.ReverseProxy.Transforms.Builder;
 
 namespace Gateway.Configuration;
 
@@ -39,10 +40,15 @@ internal static class RouteRules
                 continue;
             }
 
+            // YARP's validator passes some settings that YARP then cannot build, so they are built here too.
             var errors = await validator.ValidateRouteAsync(route with { AuthorizationPolicy = null, RateLimiterPolicy = null, OutputCachePolicy = null, TimeoutPolicy = null, CorsPolicy = null });
             if (errors.Count > 0)
             {
                 problems.Add(path, Join(errors));
+            }
+            else if (FaultIn(() => Yarp.Value.GetRequiredService<ITransformBuilder>().Build(route, null)) is { } fault)
+            {
+                problems.Add($"{path}:Transforms", fault);
             }
             else if (CheckPattern(route, path, problems) is { } match && !matches.TryAdd(match, route.RouteId))
             {
@@ -61,6 +67,19 @@ internal static class RouteRules
         }
     }
 
+    private static string? FaultIn(Action build)
+    {
+        try
+        {
+            build();
+            return null;
+        }
+        catch (Exception error) when (error is ArgumentException or InvalidOperationException or FormatException or NotSupportedException or RoutePatternException)
+        {
+            return error.Message.ReplaceLineEndings(" ");
+        }
+    }
+
     private static string Join(IEnumerable<Exception> errors) => string.Join(' ', errors.Select(error => $"{error.Message} {error.InnerException?.Message}".Trim()));
 
     private static void CheckPolicies(RouteConfig route, string path, Problems problems)
@@ -70,7 +89,7 @@ internal static class RouteRules
             ("AuthorizationPolicy", route.AuthorizationPolicy, ["anonymous", "default"], "write anonymous for a route that needs no key, or set Metadata:Scope"),
             ("CorsPolicy", route.CorsPolicy, ["default", "disable"], "write default or disable, and list origins in Gateway:Cors:AllowedOrigins"),
             ("TimeoutPolicy", route.TimeoutPolicy, route.Timeout is null ? ["disable"] : [], "set only Timeout"),
-            ("RateLimiterPolicy", route.RateLimiterPolicy, [], "set Metadata:RateLimit"),
+            ("RateLimiterPolicy", route.RateLimiterPolicy, ["disable"], "set Metadata:RateLimit"),
             ("OutputCachePolicy", route.OutputCachePolicy, [], "remove it; the gateway caches no replies"),
         })
         {
@@ -96,9 +115,16 @@ internal static class RouteRules
         foreach (var (name, value) in route.Metadata ?? Enumerable.Empty<KeyValuePair<string, string>>())
         {
             var meant = Spelling.Nearest(name, [RoutePolicy.ScopeName, RoutePolicy.LimitName]);
+            if (meant is not null && !Spelling.IsOneSlipFrom(name, meant))
+            {
+                // Metadata is free-form, so this may well be another program's.
+                problems.Warnings.Add($"{path}:Metadata:{name} means nothing to the gateway. Did you mean {meant}?");
+                continue;
+            }
+
             var remedy = meant is null ? null
                 : !name.Equals(meant, StringComparison.OrdinalIgnoreCase) ? $"there is no such setting; did you mean {meant}?"
-                : meant == RoutePolicy.LimitName ? LimitFault(value)
+                : meant == RoutePolicy.LimitName ? FaultIn(() => Limits.Parse(value))
                 : Scopes.Parse(value) is not { } scope ? "use READ, WRITE or ADMIN"
                 : RoutePolicy.IsOpen(route) ? "an anonymous route checks no key; remove the scope or the AuthorizationPolicy"
                 : scope == Scope.Read && route.Match?.Methods is not { Count: > 0 } ? "READ would open every method to READ keys; list the ones you mean in Match:Methods"
@@ -107,19 +133,6 @@ internal static class RouteRules
             {
                 problems.Add($"{path}:Metadata:{name}", remedy);
             }
-        }
-    }
-
-    private static string? LimitFault(string text)
-    {
-        try
-        {
-            Limits.Parse(text);
-            return null;
-        }
-        catch (FormatException error)
-        {
-            return error.Message;
         }
     }
 

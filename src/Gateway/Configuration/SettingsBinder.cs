@@ -99,6 +99,12 @@ internal sealed class SettingsBinder(Problems problems)
             .. (setting.Value?.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).Select(text => ReadValue(setting.Path, item, text, rules))
                 ?? setting.Children.OrderBy(child => child.Name.PadLeft(10, '0'), StringComparer.Ordinal).Where(child => child.Value != "").Select(child => Read(child, item, null, rules))).OfType<object>(),
         ];
+        if (items.Length == 0 && setting.Path.Contains(":Match:", StringComparison.OrdinalIgnoreCase) && setting.Children.Any(child => child.Value == ""))
+        {
+            // As when a template's variable was not set. With no entry left, the route would match everything.
+            problems.Add(setting.Path, "an entry is empty; fill it in, or remove the list");
+        }
+
         var list = Array.CreateInstance(item, items.Length);
         items.CopyTo(list, 0);
         return list;

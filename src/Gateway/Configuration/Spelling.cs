@@ -19,6 +19,8 @@ internal static class Spelling
         : known.Count == 0 ? "there are none"
         : $"use one of {string.Join(", ", known.Take(30))}";
 
+    public static bool IsOneSlipFrom(string typed, string known) => Distance(Plain(typed), Plain(known)) <= 1;
+
     private static string Plain(string name) => string.Concat(name.Take(64).Where(char.IsLetterOrDigit)).ToLowerInvariant();
 
     // Insertions, deletions, changes, and swaps of neighbours.

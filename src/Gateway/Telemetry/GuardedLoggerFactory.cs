@@ -39,7 +39,7 @@ internal sealed class GuardedLoggerFactory(ILoggerFactory inner, TokenShape shap
 
             // A warning with an exception is an expected failure, such as a backend that is down: its cause is enough.
             var message = formatter(state, exception);
-            var text = shape.Redact(exception is null ? message : $"{message} {(logLevel < LogLevel.Error ? exception.Message : exception.ToString())}");
+            var text = shape.Redact(exception is null ? message : $"{message} {(logLevel < LogLevel.Error ? Cause(exception) : exception.ToString())}");
             if (text == message)
             {
                 inner.Log(logLevel, eventId, state, null, formatter);
@@ -49,5 +49,8 @@ internal sealed class GuardedLoggerFactory(ILoggerFactory inner, TokenShape shap
                 inner.Log(logLevel, eventId, text, null, static (line, _) => line);
             }
         }
+
+        private static string Cause(Exception error) =>
+            error.GetBaseException().Message is var root && error.Message.Contains(root, StringComparison.Ordinal) ? error.Message : $"{error.Message} {root}";
     }
 }

@@ -2,10 +2,11 @@ using System.Diagnostics.Metrics;
 using Gateway.Keys;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Logging.Console;
-using OpenTelemetry;
+using OpenTelemetry.Exporter;
 using OpenTelemetry.Logs;
 using OpenTelemetry.Metrics;
 using OpenTelemetry.Resources;
+using OpenTelemetry.Trace;
 
 namespace Gateway.Telemetry;
 
@@ -35,21 +36,32 @@ internal static class TelemetryServices
                 .AddMeter(meter.Name)
                 .AddView(instrument => instrument.Meter == meter ? new MetricStreamConfiguration { CardinalityLimit = instrument.Name.StartsWith("gateway.request", StringComparison.Ordinal) ? 5000 : 16 } : MetricStreamConfiguration.Drop)
                 .AddPrometheusExporter(options => options.ScrapeResponseCacheDurationMilliseconds = 0));
-        if (!Exports("TRACES") && !Exports("METRICS") && !Exports("LOGS"))
+        if (Exports("METRICS"))
         {
-            return;
+            telemetry.WithMetrics(metrics => metrics.AddOtlpExporter("metrics", options => ApplyOwnVariables(options, "METRICS", configuration)));
         }
 
-        telemetry.UseOtlpExporter();
         if (Exports("TRACES"))
         {
-            telemetry.WithTracing(tracing => tracing.AddSource(RequestTelemetry.Name));
+            telemetry.WithTracing(tracing => tracing.AddSource(RequestTelemetry.Name).AddOtlpExporter("traces", options => ApplyOwnVariables(options, "TRACES", configuration)));
         }
 
-        services.Configure<OpenTelemetryLoggerOptions>(options => options.IncludeFormattedMessage = true);
-        if (!Exports("LOGS"))
+        if (Exports("LOGS"))
         {
-            services.AddLogging(logging => logging.AddFilter<OpenTelemetryLoggerProvider>(null, LogLevel.None));
+            telemetry.WithLogging(logging => logging.AddOtlpExporter("logs", options => ApplyOwnVariables(options, "LOGS", configuration)), options => options.IncludeFormattedMessage = true);
+        }
+    }
+
+    // The SDK reads a signal's own variables only when it is told to export every signal.
+    private static void ApplyOwnVariables(OtlpExporterOptions options, string signal, IConfiguration configuration)
+    {
+        string? Own(string name) => configuration[$"OTEL_EXPORTER_OTLP_{signal}_{name}"] is { Length: > 0 } value ? value : null;
+        options.Headers = Own("HEADERS") ?? options.Headers;
+        options.Protocol = Own("PROTOCOL") switch { "grpc" => OtlpExportProtocol.Grpc, "http/protobuf" => OtlpExportProtocol.HttpProtobuf, _ => options.Protocol };
+        options.TimeoutMilliseconds = int.TryParse(Own("TIMEOUT"), out var timeout) ? timeout : options.TimeoutMilliseconds;
+        if (Uri.TryCreate(Own("ENDPOINT"), UriKind.Absolute, out var endpoint))
+        {
+            options.Endpoint = endpoint;
         }
     }
 }

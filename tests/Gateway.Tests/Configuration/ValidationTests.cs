@@ -48,6 +48,19 @@ public class ValidationTests : Scene
         Assert.DoesNotContain("hunter2", message);
     }
 
+    [Theory]
+    [InlineData("Routes__api__Transforms__0__PathPattern", "/inner/{**rest", "Routes:api:Transforms: ")]
+    [InlineData("Routes__api__Match__Hosts__0", "", "Routes:api:Match:Hosts: an entry is empty")]
+    public async Task What_yarp_could_not_build_is_a_problem(string setting, string value, string problem) =>
+        Assert.Contains(problem, await FailureAsync(Good, new() { [$"ReverseProxy__{setting}"] = value }));
+
+    [Fact]
+    public async Task Metadata_that_only_resembles_ours_is_a_warning()
+    {
+        var settings = await Snapshot.LoadAsync(new SettingsSource(Write("appsettings.json", Good), new Dictionary<string, string> { ["ReverseProxy__Routes__api__Metadata__PageLimit"] = "20" }));
+        Assert.Contains("Did you mean RateLimit?", Assert.Single(settings.Warnings));
+    }
+
     [Fact]
     public async Task Every_problem_is_reported_at_once()
     {
