@@ -52,7 +52,7 @@ internal static class Composition
         services.AddSingleton(provider => new CurlLine(() => provider.GetRequiredService<Listeners>().UrlsOf(Listener.Proxy).First()));
 
         // They stop in the reverse order: the server first, then the last usage flush, then the alerts that it finds.
-        services.AddWorker<ChangeFeed>().AddWorker<StoreUpkeep>().AddWorker<Limiter>().AddWorker<Webhook>().AddWorker<Detection>().AddWorker<UsageFlusher>()
+        services.AddWorker<ChangeFeed>().AddWorker<RedisWatch>().AddWorker<Compaction>().AddWorker<Limiter>().AddWorker<Webhook>().AddWorker<Detection>().AddWorker<UsageFlusher>()
             .AddWorker<OpenRequests>().AddWorker<SettingsReloader>().AddWorker<CertificateRenewal>();
     }
 

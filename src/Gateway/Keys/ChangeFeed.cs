@@ -127,13 +127,13 @@ internal sealed partial class ChangeFeed(StoreClient store, StoreHealth health, 
             if (_head is { } known && known != head)
             {
                 // What is dropped from the cache must be able to load again at once.
-                await health.AllowCallsAsync();
+                health.AllowCalls();
                 await ApplyAsync(known, head);
             }
 
             (_head, Failure) = (head, null);
             Volatile.Write(ref _trustedUntil, started + (long)(Trust.TotalSeconds * time.TimestampFrequency));
-            await health.ReachedAsync();
+            health.Reached();
         }
         catch (Exception error) when (error is StoreUnavailableException or JsonException)
         {
@@ -143,7 +143,7 @@ internal sealed partial class ChangeFeed(StoreClient store, StoreHealth health, 
                 health.Distrust();
             }
 
-            await health.MissedAsync(Failure.Message);
+            health.Missed(Failure.Message);
         }
     }
 
@@ -152,7 +152,7 @@ internal sealed partial class ChangeFeed(StoreClient store, StoreHealth health, 
         var missed = head.Revision - known.Revision;
         RedisKey[] names = missed is > 0 and <= MaxChangesAtOnce ? [.. Enumerable.Range(1, (int)missed).Select(step => layout.Change(known.Revision + step))] : [];
         var stamp = known.Stamp;
-        foreach (var stored in names.Length == 0 ? [] : await store.ProbeAsync(database => database.StringGetAsync(names)))
+        foreach (var stored in names.Length == 0 ? [] : await store.ProbeAsync(database => database.StringGetAsync(names, KeyReader.FromPrimary)))
         {
             if (stored.IsNull || JsonSerializer.Deserialize((byte[])stored!, KeyJson.Default.Change) is not { } change || change.Previous != stamp)
             {
@@ -177,7 +177,7 @@ internal sealed partial class ChangeFeed(StoreClient store, StoreHealth health, 
     {
         try
         {
-            var nodes = await store.CallAsync(database => database.HashValuesAsync(layout.Nodes));
+            var nodes = await store.CallAsync(database => database.HashValuesAsync(layout.Nodes, KeyReader.FromPrimary));
             var states = nodes.Select(node => Array.ConvertAll(node.ToString().Split(' '), part => long.Parse(part, CultureInfo.InvariantCulture))).ToArray();
             var latest = states.Length == 0 ? 0 : states.Max(state => state[1]);
             return states.Length > 0 && states.All(state => state[0] >= revision || state[1] < latest - NodeLifeSeconds);

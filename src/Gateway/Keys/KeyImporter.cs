@@ -63,6 +63,7 @@ internal sealed class KeyImporter(KeyWriter writer, KeyReader reader, Func<KeyRu
     /// <param name="more">More batches follow, and the last one waits until every node knows of them all.</param>
     public Task<Result<ImportReport>> ImportAsync(Caller caller, IReadOnlyList<PortableKey?> rows, bool dryRun, bool more) => writer.WriteAsync<ImportReport>(caller, async write =>
     {
+        write.MoreFollow = more;
         if (!write.Caller.IsOperator)
         {
             return OperatorsOnly;
@@ -102,7 +103,7 @@ internal sealed class KeyImporter(KeyWriter writer, KeyReader reader, Func<KeyRu
 
         var created = changes.Count(change => change.Before is null);
         return new ImportReport(created, changes.Count - created, rows.Count - changes.Count - problems.Count, [.. problems.OrderBy(problem => problem.Index)]);
-    }, more);
+    });
 
     private static Result<KeyRecord> Read(PortableKey? row, KeyWrite write, KeyRules rules)
     {

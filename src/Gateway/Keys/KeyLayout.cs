@@ -7,12 +7,12 @@ namespace Gateway.Keys;
 /// <summary>Where keys live in the store. All of it shares one hash tag, so that a write is one script on Cluster too.</summary>
 internal sealed class KeyLayout(StoreClient store)
 {
-    public RedisKey Format { get; } = store.Key(StoreUpkeep.DurableTag, "format");
+    public RedisKey Format { get; } = store.Key(DurableWriter.Tag, "format");
 
-    public RedisKey Head { get; } = store.Key(StoreUpkeep.DurableTag, "head");
+    public RedisKey Head { get; } = store.Key(DurableWriter.Tag, "head");
 
     /// <summary>A hash of the nodes that follow the feed: the revision that each has applied, and when it said so.</summary>
-    public RedisKey Nodes { get; } = store.Key(StoreUpkeep.DurableTag, "nodes");
+    public RedisKey Nodes { get; } = store.Key(DurableWriter.Tag, "nodes");
 
     public RedisKey Change(long revision) => Name($"change:{revision}");
 
@@ -34,5 +34,5 @@ internal sealed class KeyLayout(StoreClient store)
     /// <summary>Audit entry numbers.</summary>
     public RedisKey OwnerAudit(string owner) => Name($"owner:{Allowances.Digest(owner)}:audit");
 
-    private RedisKey Name(string name) => store.Key(StoreUpkeep.DurableTag, name);
+    private RedisKey Name(string name) => store.Key(DurableWriter.Tag, name);
 }

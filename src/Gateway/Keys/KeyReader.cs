@@ -8,7 +8,10 @@ namespace Gateway.Keys;
 /// <summary>Reads keys straight from the store, past every cache.</summary>
 internal sealed class KeyReader(StoreClient store, KeyLayout layout)
 {
-    public async Task<Head> HeadAsync() => Head.Parse(await store.CallAsync(database => database.StringGetAsync(layout.Head)));
+    /// <summary>By default the client turns to a replica while the primary is away. A stale record from there would stay cached.</summary>
+    public const CommandFlags FromPrimary = CommandFlags.DemandMaster;
+
+    public async Task<Head> HeadAsync() => Head.Parse(await store.CallAsync(database => database.StringGetAsync(layout.Head, FromPrimary)));
 
     public async Task<KeyRecord?> FindAsync(string id) => Token.IsId(id) ? (await FindAsync([id]))[0] : null;
 
@@ -28,19 +31,19 @@ internal sealed class KeyReader(StoreClient store, KeyLayout layout)
     public async Task<RedisValue[]> ReadAsync(IEnumerable<RedisKey> keys)
     {
         var all = keys.ToArray();
-        return all.Length == 0 ? [] : await store.CallAsync(database => database.StringGetAsync(all));
+        return all.Length == 0 ? [] : await store.CallAsync(database => database.StringGetAsync(all, FromPrimary));
     }
 
     /// <summary>Members of a sorted set with a score below <paramref name="before"/>, highest first.</summary>
     public Task<SortedSetEntry[]> RangeAsync(RedisKey key, double before, int count) => store.CallAsync(database =>
-        database.SortedSetRangeByScoreWithScoresAsync(key, 0, Math.Min(before, 1e15), Exclude.Stop, Order.Descending, take: count));
+        database.SortedSetRangeByScoreWithScoresAsync(key, 0, Math.Min(before, 1e15), Exclude.Stop, Order.Descending, take: count, flags: FromPrimary));
 
     public async Task<bool[]> HasMembersAsync(RedisKey key, IEnumerable<long> members)
     {
         RedisValue[] all = [.. members.Select(member => (RedisValue)member)];
-        return all.Length == 0 ? [] : Array.ConvertAll(await store.CallAsync(database => database.SortedSetScoresAsync(key, all)), score => score is not null);
+        return all.Length == 0 ? [] : Array.ConvertAll(await store.CallAsync(database => database.SortedSetScoresAsync(key, all, FromPrimary)), score => score is not null);
     }
 
     public Task<long> CountAsync(RedisKey key, double above = 0) =>
-        store.CallAsync(database => database.SortedSetLengthAsync(key, above, exclude: Exclude.Start));
+        store.CallAsync(database => database.SortedSetLengthAsync(key, above, exclude: Exclude.Start, flags: FromPrimary));
 }

@@ -101,6 +101,7 @@ internal sealed class KeyService(KeyWriter writer, KeyReader reader, KeyLayout l
                 keys.RemoveAll(key => !done && key.Id == caller.Key?.Id);
                 keys.ForEach(key => Revoke(write, key));
                 write.Confirm();
+                write.MoreFollow = !done;
                 return (keys.Count, done);
             });
             if (batch.Refused)

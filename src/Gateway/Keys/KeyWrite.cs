@@ -28,6 +28,9 @@ internal sealed class KeyWrite(Head head, Caller caller, DateTime now, KeyLayout
     /// <summary>Some node may hold state that this write makes wrong. None can for a token that was only just generated.</summary>
     public bool MustReachEveryNode { get; private set; }
 
+    /// <summary>Another write follows, and this one's wait for the other nodes is left to it.</summary>
+    public bool MoreFollow { get; set; }
+
     /// <summary>Commits even if nothing changes, so that an earlier write whose call failed halfway is known to hold everywhere.</summary>
     public void Confirm() => _confirm = MustReachEveryNode = true;
 

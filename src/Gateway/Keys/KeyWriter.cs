@@ -1,3 +1,4 @@
+using System.Net;
 using Gateway.Outcomes;
 using Gateway.Store;
 
@@ -16,8 +17,7 @@ internal sealed class KeyWriter(DurableWriter durable, KeyReader reader, KeyLayo
     private readonly SemaphoreSlim _turn = new(1);
 
     /// <summary>Returns once the change is durable and no node acts on the old state.</summary>
-    /// <param name="more">Another write follows, and this one's wait for the other nodes is left to it.</param>
-    public async Task<Result<T>> WriteAsync<T>(Caller caller, Func<KeyWrite, Task<Result<T>>> change, bool more = false)
+    public async Task<Result<T>> WriteAsync<T>(Caller caller, Func<KeyWrite, Task<Result<T>>> change)
     {
         if (!await _turn.WaitAsync(Patience))
         {
@@ -35,7 +35,7 @@ internal sealed class KeyWriter(DurableWriter durable, KeyReader reader, KeyLayo
             _turn.Release();
         }
 
-        if (awaited is { } revision && !more)
+        if (awaited is { } revision)
         {
             await feed.WaitForNodesAsync(revision);
         }
@@ -70,7 +70,7 @@ internal sealed class KeyWriter(DurableWriter durable, KeyReader reader, KeyLayo
             var (head, keys, arguments) = await write.PrepareAsync((string?)stored[0] ?? "", reader);
             if ((int)await durable.RunAsync(Commit, keys, arguments) == 1)
             {
-                return (result, write.MustReachEveryNode ? head.Revision : null);
+                return (result, write.MustReachEveryNode && !write.MoreFollow ? head.Revision : null);
             }
 
             await Task.Delay(Random.Shared.Next(1, 20));
@@ -82,6 +82,8 @@ internal sealed class KeyWriter(DurableWriter durable, KeyReader reader, KeyLayo
     // The caller's key may have been revoked or narrowed since its request was let in.
     private async Task<Result<Caller>> RecheckAsync(Caller caller) =>
         caller.Key is null ? caller
-        : await reader.FindAsync(caller.Key.Id) is { } key && key.StatusAt(time.Now()) == KeyStatus.Active ? Caller.For(key, caller.Ip)
+        : await reader.FindAsync(caller.Key.Id) is { } key && key.StatusAt(time.Now()) == KeyStatus.Active ? Readmit(key, caller.Ip!)
         : new Refusal(Outcome.RevokedKey);
+
+    private static Result<Caller> Readmit(KeyRecord key, string ip) => new CachedKey(key).AllowsAddress(IPAddress.Parse(ip)) ? Caller.For(key, ip) : new Refusal(Outcome.IpNotAllowed);
 }

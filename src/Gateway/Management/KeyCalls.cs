@@ -37,12 +37,13 @@ internal sealed class KeyCalls(KeyService keys, KeyListing listing, KeyImporter 
             return new Page<KeyView>(await views.OfAsync(page.Items, context.Caller().IsOperator), page.NextCursor);
         }))).Reply();
 
-    private async Task<IResult> GetAsync(HttpContext context, string id) => await ShowAsync(context, await keys.GetAsync(context.Caller(), id));
+    private async Task<IResult> GetAsync(HttpContext context, string id) =>
+        (await (await keys.GetAsync(context.Caller(), id)).SelectAsync(key => views.OfAsync(key, context.Caller().IsOperator))).Reply();
 
     private async Task<IResult> EditAsync(HttpContext context, string id) =>
-        await ShowAsync(context, await (await ApiBody.ReadAsync<KeyFields>(context)).ThenAsync(fields => keys.EditAsync(context.Caller(), id, fields)));
+        await ChangedAsync(context, await (await ApiBody.ReadAsync<KeyFields>(context)).ThenAsync(fields => keys.EditAsync(context.Caller(), id, fields)));
 
-    private async Task<IResult> RevokeAsync(HttpContext context, string id) => await ShowAsync(context, await keys.RevokeAsync(context.Caller(), id));
+    private async Task<IResult> RevokeAsync(HttpContext context, string id) => await ChangedAsync(context, await keys.RevokeAsync(context.Caller(), id));
 
     private async Task<IResult> RotateAsync(HttpContext context, string id) =>
         Issued(context, await (await ApiBody.ReadAsync<RotateRequest>(context)).ThenAsync(request => keys.RotateAsync(context.Caller(), id, request.Grace)));
@@ -69,7 +70,7 @@ internal sealed class KeyCalls(KeyService keys, KeyListing listing, KeyImporter 
         return TypedResults.Ok(await views.OfAsync(key, key.Operator));
     }
 
-    private async Task<IResult> ShowAsync(HttpContext context, Result<KeyRecord> key) => (await key.SelectAsync(found => views.OfAsync(found, context.Caller().IsOperator))).Reply();
+    private async Task<IResult> ChangedAsync(HttpContext context, Result<KeyRecord> key) => (await key.SelectAsync(found => views.OfChangedAsync(found, context.Caller().IsOperator))).Reply();
 
     private IResult Issued(HttpContext context, Result<IssuedKey> issued) => issued.Select(key => views.Of(key, context.Caller().IsOperator)).ReplyCreated();
 }

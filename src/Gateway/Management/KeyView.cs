@@ -1,6 +1,7 @@
 using System.ComponentModel;
 using System.Text.Json.Serialization;
 using Gateway.Keys;
+using Gateway.Store;
 using Gateway.Usage;
 
 namespace Gateway.Management;
@@ -53,6 +54,19 @@ internal sealed class KeyViews(UsageReader usage, Func<KeyRules> rules, TimeProv
         }
 
         return [.. views];
+    }
+
+    /// <summary>A change that was made is reported as made, even if the part of a Cluster that holds the key's last use is away.</summary>
+    public async Task<KeyView> OfChangedAsync(KeyRecord key, bool forOperator)
+    {
+        try
+        {
+            return await OfAsync(key, forOperator);
+        }
+        catch (StoreUnavailableException)
+        {
+            return Of(key, forOperator, default);
+        }
     }
 
     /// <summary>Makes no store call, so that a failure after the write cannot lose the only copy of a token.</summary>

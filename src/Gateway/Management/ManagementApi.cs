@@ -49,7 +49,7 @@ internal sealed class ManagementApi : IDisposable
 
         // curl -d calls every body a form. No browser can send a Bearer header unasked, so the label need not be checked.
         context.Request.ContentType = "application/json";
-        context.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = context.Request.Path == KeyCalls.ImportPath ? ApiBody.MaxImportBytes : ApiBody.MaxBytes;
+        context.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = context.Request.Path == KeyCalls.ImportPath && exchange.Key!.Record.Operator ? ApiBody.MaxImportBytes : ApiBody.MaxBytes;
         context.RequestServices = _services;
         await _endpoints(context);
         return context.Response is { HasStarted: false, StatusCode: >= 400 } ? new Refusal(Outcome.NotFound, "No such call; /openapi.json lists them") : null;

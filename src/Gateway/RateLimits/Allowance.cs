@@ -60,9 +60,9 @@ internal sealed class Allowance(Window[] windows)
         : Describe(Decision.Refused, _answeredAt, 0);
 
     /// <summary>How much of a window was in use when the store last spoke of it, and over which span of time.</summary>
-    public (long Used, long From, long To) LastKnown(Window window) => _answeredAt == 0 || !ReferenceEquals(windows[_grant.Tightest], window)
-        ? default
-        : (window.Limit.Count - _grant.Remaining, _answeredAt - (_grant.StoreTime - (_grant.ResetAt - window.Microseconds)), _answeredAt);
+    public (long Used, long From, long To) LastKnown(Window window) => _answeredAt == 0 ? default
+        : ReferenceEquals(windows[_grant.Tightest], window) ? (window.Limit.Count - _grant.Remaining, _answeredAt - (_grant.StoreTime - (_grant.ResetAt - window.Microseconds)), _answeredAt)
+        : (_grant.Used[Array.IndexOf(windows, window)], _answeredAt - (window.Microseconds / 2), _answeredAt);
 
     private Verdict Describe(Decision decision, long now, long held) =>
         new(decision, windows[_grant.Tightest], _grant.Remaining + held, _grant.ResetAt, _grant.ResetAt - _grant.StoreTime - (now - _answeredAt));

@@ -121,12 +121,7 @@ internal sealed partial class Limiter(PermitLedger ledger, StoreHealth health, T
             }
             catch (Exception error)
             {
-                if (error is not StoreUnavailableException)
-                {
-                    LogFailure(log, error);
-                }
-
-                AnswerWithoutStore(allowance, outage: error is StoreUnavailableException { Rejected: false });
+                AnswerWithoutStore(allowance, error);
                 return;
             }
 
@@ -180,8 +175,18 @@ internal sealed partial class Limiter(PermitLedger ledger, StoreHealth health, T
         return due;
     }
 
-    private void AnswerWithoutStore(Allowance allowance, bool outage)
+    private void AnswerWithoutStore(Allowance allowance, Exception error)
     {
+        var outage = error is StoreUnavailableException { Rejected: false };
+        if (outage)
+        {
+            health.MissedLimit(error.Message);
+        }
+        else if (error is not StoreUnavailableException)
+        {
+            LogFailure(log, error);
+        }
+
         lock (allowance)
         {
             foreach (var waiter in allowance.Waiting!)

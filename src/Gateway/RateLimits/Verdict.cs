@@ -10,6 +10,9 @@ internal sealed record Window(string Policy, RedisKey Key, Limit Limit)
     public string CountText => field ??= Limit.Count.ToString(CultureInfo.InvariantCulture);
 
     public long Microseconds => Limit.Window.Ticks / TimeSpan.TicksPerMicrosecond;
+
+    /// <summary>One reservation holds at most the limit divided by this. Each of an owner's keys reserves from the same window.</summary>
+    public int Shares => Policy == "owner" ? 500 : 50;
 }
 
 internal enum Decision

@@ -6,7 +6,7 @@
 --       elapsed   time since that call
 --       unspent   permits of its last reservation that it gives back
 --       due       when that reservation ended
---       then the count and the length of each window
+--       then for each window its count, its length, and how many reservations of the largest size would fill it
 --
 -- Times are microseconds on the store's clock. A window is stored as its total (10 digits) and then its slots, oldest
 -- first: the time of the slot's last permit (16 digits) and its count (10 digits). A slot covers a sixtieth of the
@@ -56,7 +56,7 @@ end
 local windows, granted, extra, lease = {}, need, 4 * demand, 5000000
 local longLease, room = 15000000, extra
 for i = 1, #KEYS do
-  local limit, length = tonumber(ARGV[4 + 2 * i]), tonumber(ARGV[5 + 2 * i])
+  local limit, length, shares = tonumber(ARGV[3 + 3 * i]), tonumber(ARGV[4 + 3 * i]), tonumber(ARGV[5 + 3 * i])
   local stored = redis.call('GET', KEYS[i]) or '0'
   local used, at = tonumber(sub(stored, 1, HEAD)), HEAD
   while at < #stored and timeAt(stored, at) + length <= now do
@@ -71,7 +71,7 @@ for i = 1, #KEYS do
 
   -- Reserved permits are out of other nodes' reach, so a reservation shrinks to nothing as the window fills.
   -- Small limits have none, which keeps their remaining count exact.
-  extra = limit > 100 and min(extra, floor(limit / 50), floor((free - need) / 8)) or 0
+  extra = limit > 100 and min(extra, floor(limit / shares), floor((free - need) / 8)) or 0
 
   -- They also count from the lease's end, and so for longer than they should. A nearly empty window can afford more of that.
   lease = min(lease, window.used * 4 < limit and 3 * window.step or min(window.step, 1000000))
@@ -88,7 +88,7 @@ if extra > 0 and longLease > lease and room > pace * lease + 1 then
 end
 extra = granted == need and max(min(extra, floor(pace * lease + 0.001)), 0) or 0
 
-local tightest, remaining, reset, settled = 1, nil, now, true
+local tightest, remaining, reset, settled, counts = 1, nil, now, true, ''
 for i, window in ipairs(windows) do
   if granted > 0 then add(window, now, granted) end
   if extra > 0 then add(window, now + lease, extra) end
@@ -112,12 +112,13 @@ for i, window in ipairs(windows) do
     if window.limit > 100 and newest + lease + 100000 > now then settled = false end
   end
 
+  if #KEYS > 1 then counts = counts .. format(' %d', window.used) end
   local free = max(window.limit - window.used, 0)
   if not remaining or free < remaining or (free == remaining and frees > reset) then
     tightest, remaining, reset = i, free, frees
   end
 end
 
--- The last value is how long the caller may go on refusing without asking again.
+-- How long the caller may go on refusing without asking again. Several windows each add their count, for an outage.
 local hold = remaining > 0 and 0 or settled and reset - now or min(reset - now, lease)
-return format('%d %d %d %d %d %d %d %d', granted, extra, lease, now, tightest - 1, remaining, reset, hold)
+return format('%d %d %d %d %d %d %d %d', granted, extra, lease, now, tightest - 1, remaining, reset, hold) .. counts

@@ -6,6 +6,9 @@ namespace Gateway.Store;
 /// <summary>Runs writes that must outlive a crash: on disk in the embedded store, and on a replica where Redis has one.</summary>
 internal sealed class DurableWriter(StoreLocation location, StoreClient store, TimeProvider time) : IDisposable
 {
+    /// <summary>The hash tag of everything that is written durably.</summary>
+    public const string Tag = "keys";
+
     private const int AllReplicasWaitMs = 400;
     private const int OneReplicaWaitMs = 400;
     private static readonly TimeSpan WriteTimeout = TimeSpan.FromSeconds(10);

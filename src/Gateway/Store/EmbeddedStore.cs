@@ -10,11 +10,8 @@ namespace Gateway.Store;
 /// <summary>Garnet inside this process. It listens on a Unix socket in a private folder and on no port.</summary>
 internal sealed class EmbeddedStore : IDisposable
 {
-    public const int SegmentMb = 16;
-    public const int MinSegments = 4;
-
     private readonly DataDirectory _directory;
-    private readonly GarnetServer _server;
+    private readonly Server _server;
 
     public EmbeddedStore(DataDirectory directory, StoreSettings settings)
     {
@@ -25,8 +22,7 @@ internal sealed class EmbeddedStore : IDisposable
         ThreadPool.SetMinThreads(Math.Max(workers, Environment.ProcessorCount + 8), completions);
         try
         {
-            // Garnet's own log lines may quote stored values.
-            _server = new GarnetServer(Options(directory, settings), NullLoggerFactory.Instance);
+            _server = new Server(Options(directory, settings));
             _server.Start();
         }
         catch (Exception error)
@@ -36,6 +32,11 @@ internal sealed class EmbeddedStore : IDisposable
             throw new ExpectedFailureException($"Cannot open the embedded store in {directory.FullPath}: {error.Message}", error);
         }
     }
+
+    public StoreWrapper Garnet => _server.Inside;
+
+    /// <summary>The size of the files that hold records, whether current, replaced or expired.</summary>
+    public long LogBytes => new DirectoryInfo(Path.Combine(_directory.FullPath, "Store")) is { Exists: true } folder ? folder.EnumerateFiles().Sum(file => file.Exists ? file.Length : 0) : 0;
 
     public void Dispose()
     {
@@ -62,11 +63,11 @@ internal sealed class EmbeddedStore : IDisposable
         // Durable writes are followed by COMMITAOF. WaitForCommit would do the same, but hangs under concurrent scripts.
         EnableAOF = true,
         CommitFrequencyMs = 1000,
-        AofMemorySize = "16m",
-        AofPageSize = "8m",
+        AofMemorySize = "4m",
+        AofPageSize = "2m",
         AofSegmentSize = "16m",
 
-        // Past this size Garnet takes a checkpoint, compacts, and cuts the append-only file.
+        // Past this size Garnet takes a checkpoint and cuts the append-only file.
         AofSizeLimit = "16m",
         Recover = true,
         FailOnRecoveryError = true,
@@ -74,14 +75,23 @@ internal sealed class EmbeddedStore : IDisposable
 
         // What does not fit in memory moves to disk.
         LogMemorySize = $"{settings.EmbeddedMemoryMb}m",
-        PageSize = "4m",
-        IndexMemorySize = "16m",
+        IndexMemorySize = "8m",
+        BufferPoolMemoryBudget = "16m",
+
+        // Hashes count against the memory but take little of a page. With large pages Garnet then flushes parts of one
+        // page, and two such flushes can collide and leave the store stuck.
+        PageSize = "64k",
         EnableStorageTier = true,
         LogDir = directory.FullPath,
-        SegmentSize = $"{SegmentMb}m",
-        ObjectLogSegmentSize = $"{SegmentMb}m",
-        CompactionType = LogCompactionType.Lookup,
-        CompactionMaxSegments = MinSegments,
+        SegmentSize = "16m",
+        ObjectLogSegmentSize = "16m",
+        CompactionType = LogCompactionType.None,
         ExpiredKeyDeletionScanFrequencySecs = 30,
     };
+
+    // Garnet's own log lines may quote stored values.
+    private sealed class Server(GarnetServerOptions options) : GarnetServer(options, NullLoggerFactory.Instance)
+    {
+        public StoreWrapper Inside => storeWrapper;
+    }
 }

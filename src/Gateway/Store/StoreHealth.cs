@@ -9,7 +9,9 @@ internal sealed partial class StoreHealth
     private const int MissesForOutage = 2;
     private const long Never = long.MinValue;
     private static readonly TimeSpan ReconnectEvery = TimeSpan.FromSeconds(3);
+    private static readonly TimeSpan PartialOutageEnds = TimeSpan.FromMinutes(1);
 
+    private readonly Lock _lock = new();
     private readonly StoreClient _store;
     private readonly Func<TimeSpan> _grace;
     private readonly TimeProvider _time;
@@ -17,6 +19,9 @@ internal sealed partial class StoreHealth
     private long _lastReached = Never;
     private long _lastMissed = Never;
     private long _lastReconnect;
+    private long _lastLimitMissed = Never;
+    private long _limitsMissedSince;
+    private bool _partialLogged;
     private volatile int _misses;
 
     public StoreHealth(StoreClient store, Func<TimeSpan> grace, TimeProvider time, Meter meter, ILogger<StoreHealth> log)
@@ -35,12 +40,18 @@ internal sealed partial class StoreHealth
     public bool MissedWithin(TimeSpan span) => Within(Volatile.Read(ref _lastMissed), span);
 
     /// <summary>The store has answered, though this node has yet to catch up with it.</summary>
-    public Task AllowCallsAsync() => IsDown ? _store.CloseCircuitAsync() : Task.CompletedTask;
+    public void AllowCalls()
+    {
+        if (IsDown)
+        {
+            _store.Resume();
+        }
+    }
 
-    public async Task ReachedAsync()
+    public void Reached()
     {
         Volatile.Write(ref _lastReached, _time.GetTimestamp());
-        await AllowCallsAsync();
+        AllowCalls();
         if (IsDown)
         {
             LogRecovered(_log);
@@ -49,7 +60,7 @@ internal sealed partial class StoreHealth
         _misses = 0;
     }
 
-    public async Task MissedAsync(string reason)
+    public void Missed(string reason)
     {
         var now = _time.GetTimestamp();
         Volatile.Write(ref _lastMissed, now);
@@ -61,13 +72,33 @@ internal sealed partial class StoreHealth
 
         if (IsDown)
         {
-            await _store.OpenCircuitAsync();
+            _store.Suspend();
         }
 
         if (IsDown && !Within(_lastReconnect, ReconnectEvery))
         {
             _lastReconnect = now;
             _store.Reconnect();
+        }
+    }
+
+    /// <summary>A limit could not be counted in the store. If that goes on while probes succeed, one Cluster master is away.</summary>
+    public void MissedLimit(string reason)
+    {
+        var now = _time.GetTimestamp();
+        lock (_lock)
+        {
+            if (!Within(_lastLimitMissed, PartialOutageEnds))
+            {
+                (_limitsMissedSince, _partialLogged) = (now, false);
+            }
+
+            _lastLimitMissed = now;
+            if (!_partialLogged && !Within(_limitsMissedSince, ReconnectEvery) && !MissedWithin(PartialOutageEnds))
+            {
+                _partialLogged = true;
+                LogPartialOutage(_log, reason, WithinGrace ? "They are counted on this node meanwhile." : "Requests that meet them get 503.");
+            }
         }
     }
 
@@ -78,6 +109,9 @@ internal sealed partial class StoreHealth
 
     [LoggerMessage(LogLevel.Error, "Store outage. {Reason} {Consequence}")]
     private static partial void LogOutage(ILogger log, string reason, string consequence);
+
+    [LoggerMessage(LogLevel.Error, "Keys can be read, but some rate limits are out of reach, as when one Cluster master is down. {Reason} {Consequence}")]
+    private static partial void LogPartialOutage(ILogger log, string reason, string consequence);
 
     [LoggerMessage(LogLevel.Warning, "The store is reachable again.")]
     private static partial void LogRecovered(ILogger log);

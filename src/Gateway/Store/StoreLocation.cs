@@ -9,11 +9,10 @@ namespace Gateway.Store;
 internal sealed class StoreLocation : IDisposable
 {
     private readonly ConfigurationOptions _options;
-    private readonly EmbeddedStore? _running;
 
     private StoreLocation(ConfigurationOptions options, string? directory, EmbeddedStore? running)
     {
-        _running = running;
+        Running = running;
         Directory = directory;
         _options = options;
 
@@ -38,6 +37,9 @@ internal sealed class StoreLocation : IDisposable
 
     /// <summary>Null unless Redis is found through Sentinel.</summary>
     public Sentinels? Sentinels { get; }
+
+    /// <summary>Null unless this process runs the store.</summary>
+    public EmbeddedStore? Running { get; }
 
     public string? Directory { get; }
 
@@ -73,7 +75,7 @@ internal sealed class StoreLocation : IDisposable
     public void Dispose()
     {
         Sentinels?.Dispose();
-        _running?.Dispose();
+        Running?.Dispose();
     }
 
     private ConfigurationOptions Only(EndPoint primary)

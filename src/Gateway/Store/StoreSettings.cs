@@ -15,5 +15,5 @@ internal sealed record StoreSettings
 
     [Description("Megabytes of data that the embedded store keeps in memory. The rest is read from disk. Needs a restart.")]
     [Range(32, 65536)]
-    public int EmbeddedMemoryMb { get; init; } = 64;
+    public int EmbeddedMemoryMb { get; init; } = 32;
 }

@@ -5,6 +5,17 @@ namespace Gateway.Tests.Management;
 public class ReachTests : Scene
 {
     [Fact]
+    public async Task Call_that_was_let_in_changes_nothing_once_its_address_is_barred()
+    {
+        var gateway = await StartAsync();
+        var (leaked, keys) = (await gateway.CreateAsync(new { @operator = true }), gateway.Node.Get<KeyService>());
+        var admitted = Caller.For((await keys.GetAsync(Caller.Bootstrap, leaked.Id)).Value!, "203.0.113.5").Value!;
+
+        (await gateway.ApiAsync("PATCH", $"/api/keys/{leaked.Id}", new { allowed_ips = new[] { "192.0.2.1" } })).Expect(200);
+        Assert.Equal(Gateway.Outcomes.Outcome.IpNotAllowed, (await keys.CreateAsync(admitted, new KeyFields { Name = "Way back in" })).Refusal?.Outcome);
+    }
+
+    [Fact]
     public async Task Every_call_gives_each_kind_of_caller_only_its_due()
     {
         var gateway = await StartAsync();

@@ -1,7 +1,7 @@
 using Gateway.RateLimits;
 using Gateway.Store;
-using Microsoft.Extensions.Time.Testing;
 using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Time.Testing;
 using StackExchange.Redis;
 
 namespace Gateway.Tests.RateLimits;
@@ -44,6 +44,33 @@ public class LimiterPropertyTests(SharedGateway scene, SharedRedis redis) : ICla
         var run = new Run(scene.Gateway, seed);
         var admitted = await run.SendAsync(() => 1 / 0.9);
         Assert.Equal(run.Sent, admitted.Count);
+    }
+
+    [Theory]
+    [MemberData(nameof(Seeds))]
+    public async Task Slow_client_that_speeds_up_to_nine_tenths_is_never_refused(int seed)
+    {
+        var run = new Run(scene.Gateway, seed);
+        var slow = run.Limit.Count / 5;
+        var admitted = await run.SendAsync(() => run.Sent < slow ? 6 : 1 / 0.9);
+        Assert.Equal(run.Sent, admitted.Count);
+    }
+
+    [Fact]
+    public async Task Reservations_of_many_keys_do_not_use_up_their_owners_limit()
+    {
+        var node = scene.Gateway.Node;
+        var (clock, owner) = (new FakeTimeProvider(DateTimeOffset.UtcNow), Guid.NewGuid().ToString());
+        using var limiter = new Limiter(new PermitLedger(node.Get<StoreClient>(), new ClockedScript(clock)), node.Get<StoreHealth>(), clock, node.Get<ILogger<Limiter>>());
+        for (var key = 0; key < 100; key++)
+        {
+            var allowance = node.Get<Allowances>().ForKey($"{key}", owner, Limits.None, Limits.Parse("1000/1m"), null);
+            for (var request = 0; request < 7; request++)
+            {
+                clock.Advance(TimeSpan.FromMilliseconds(1));
+                Assert.Equal(Decision.Admitted, (await limiter.TakeAsync(allowance)).Decision);
+            }
+        }
     }
 
     [Fact]

@@ -96,6 +96,28 @@ public class OutageTests : Scene
     }
 
     [Fact]
+    public async Task Node_that_is_cut_off_remembers_every_window_and_not_only_the_tightest()
+    {
+        var (_, isolated, relay) = await StartPairAsync();
+        var key = await isolated.CreateAsync(new { rate_limit = "1/s, 4/day" });
+        for (var i = 0; i < 2; i++)
+        {
+            await Wait.UntilAsync(async () => await isolated.StatusAsync(key) == 200);
+        }
+
+        relay.IsCut = true;
+        await Wait.UntilAsync(async () => await isolated.MetricAsync("gateway_store_outage") == 1);
+        var admitted = 0;
+        await Wait.UntilAsync(async () =>
+        {
+            var reply = await isolated.GetAsync("/x", key.Bearer);
+            admitted += reply.Status == 200 ? 1 : 0;
+            return reply.Status == 429 && reply.Header("X-RateLimit-Limit") == "4";
+        });
+        Assert.Equal(2, admitted);
+    }
+
+    [Fact]
     public async Task Grace_runs_out()
     {
         var (connected, isolated, relay) = await StartPairAsync("Gateway:OutageGrace=4s");

@@ -15,6 +15,24 @@ internal sealed class RedisServer(string folder, params string[] options) : IAsy
 
     public Child? Process { get; private set; }
 
+    /// <summary>Three masters with no replicas.</summary>
+    public static async Task<List<RedisServer>> StartClusterAsync(Scene scene, params string[] options)
+    {
+        var masters = new List<RedisServer>();
+        for (var i = 0; i < 3; i++)
+        {
+            masters.Add(await scene.Own(new RedisServer(scene.NewFolder(), ["--save", "", "--cluster-enabled", "yes", "--cluster-port", $"{Outside.FreePort()}", .. options])).StartAsync());
+        }
+
+        await masters[0].RunAsync(["--cluster", "create", .. masters.Select(master => master.Address), "--cluster-yes"]);
+        foreach (var master in masters)
+        {
+            await Wait.UntilAsync(async () => await master.RunAsync("CLUSTER", "INFO") is var info && info.Contains("cluster_state:ok", StringComparison.Ordinal) && info.Contains("slots_ok:16384", StringComparison.Ordinal));
+        }
+
+        return masters;
+    }
+
     /// <summary>Sends one command with redis-cli, and gives its reply as text.</summary>
     public async Task<string> RunAsync(params string[] command) =>
         (await new Child(Outside.Program("redis-cli"), ["-p", $"{Port}", .. command], folder).EndAsync(null)).Output.Trim();

@@ -36,20 +36,5 @@ public sealed class SharedRedis : Scene
         return (await Own(new RedisServer(NewFolder(), "--save", "")).StartAsync()).Setting;
     }
 
-    private async Task<string> StartClusterAsync()
-    {
-        var masters = new List<RedisServer>();
-        for (var i = 0; i < 3; i++)
-        {
-            masters.Add(await Own(new RedisServer(NewFolder(), "--save", "", "--cluster-enabled", "yes", "--cluster-port", $"{Outside.FreePort()}")).StartAsync());
-        }
-
-        await masters[0].RunAsync(["--cluster", "create", .. masters.Select(master => master.Address), "--cluster-yes"]);
-        foreach (var master in masters)
-        {
-            await Wait.UntilAsync(async () => (await master.RunAsync("CLUSTER", "INFO")).Contains("cluster_state:ok", StringComparison.Ordinal));
-        }
-
-        return $"ConnectionStrings:Redis={string.Join(',', masters.Select(master => master.Address))}";
-    }
+    private async Task<string> StartClusterAsync() => $"ConnectionStrings:Redis={string.Join(',', (await RedisServer.StartClusterAsync(this)).Select(master => master.Address))}";
 }

@@ -1,21 +1,20 @@
-using System.Globalization;
 using StackExchange.Redis;
 
 namespace Gateway.Store;
 
-/// <summary>Warns once when Redis could lose keys, keeps an eye on its replicas, and paces the embedded store's compaction.</summary>
-internal sealed partial class StoreUpkeep(StoreLocation location, StoreClient store, StoreHealth health, DurableWriter writer, ILogger<StoreUpkeep> log)
+/// <summary>Warns once when Redis could lose keys, and keeps an eye on its replicas.</summary>
+internal sealed partial class RedisWatch(StoreLocation location, StoreClient store, StoreHealth health, DurableWriter writer, ILogger<RedisWatch> log)
     : BackgroundService
 {
-    /// <summary>The hash tag of everything that is written durably.</summary>
-    public const string DurableTag = "keys";
-
     private bool _advised;
-    private long _logStart;
-    private long _segments = EmbeddedStore.MinSegments;
 
     protected override async Task ExecuteAsync(CancellationToken stoppingToken)
     {
+        if (location.IsEmbedded)
+        {
+            return;
+        }
+
         using var timer = new PeriodicTimer(TimeSpan.FromSeconds(2));
         do
         {
@@ -23,7 +22,7 @@ internal sealed partial class StoreUpkeep(StoreLocation location, StoreClient st
             {
                 if (!health.IsDown)
                 {
-                    await store.CallAsync<bool>(location.IsEmbedded ? PaceCompactionAsync : WatchRedisAsync);
+                    await store.CallAsync(WatchAsync);
                 }
             }
             catch (StoreUnavailableException)
@@ -34,9 +33,9 @@ internal sealed partial class StoreUpkeep(StoreLocation location, StoreClient st
         while (await timer.WaitForNextTickAsync(stoppingToken));
     }
 
-    private async Task<bool> WatchRedisAsync(IDatabase database)
+    private async Task<bool> WatchAsync(IDatabase database)
     {
-        var key = store.Key(DurableTag, "");
+        var key = store.Key(DurableWriter.Tag, "");
         if (!_advised && await database.IdentifyEndpointAsync(key, CommandFlags.DemandMaster) is { } primary)
         {
             await AdviseAsync(database.Multiplexer.GetServer(primary));
@@ -68,28 +67,6 @@ internal sealed partial class StoreUpkeep(StoreLocation location, StoreClient st
             // This user may not ask.
         }
     }
-
-    /// <summary>
-    /// Garnet compacts whatever lies beyond a fixed number of segments. Once the live data alone is larger, it would
-    /// copy the excess at every checkpoint, so the allowance follows the size that is left after each compaction.
-    /// </summary>
-    private async Task<bool> PaceCompactionAsync(IDatabase database)
-    {
-        var info = (string?)await database.ExecuteAsync("INFO", "store") ?? "";
-        var (start, end) = (Number(info, "Log.BeginAddress"), Number(info, "Log.SafeReadOnlyAddress"));
-        if (start == _logStart)
-        {
-            return false;
-        }
-
-        _logStart = start;
-        var kept = (end - start) / (EmbeddedStore.SegmentMb << 20);
-        _segments = Math.Max(EmbeddedStore.MinSegments, kept > _segments ? kept * 3 / 2 : _segments - 1);
-        await database.ExecuteAsync("CONFIG", "SET", "compaction-max-segments", _segments);
-        return true;
-    }
-
-    private static long Number(string info, string name) => long.Parse(Field(info, name) ?? "0", CultureInfo.InvariantCulture);
 
     private static string? Field(string info, string name) =>
         info.Split('\n').FirstOrDefault(line => line.StartsWith(name + ":", StringComparison.Ordinal))?[(name.Length + 1)..].Trim();
