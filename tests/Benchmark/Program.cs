@@ -4,9 +4,9 @@ using Benchmark;
 
 string[] everything = ["speed", "start", "scale", "memory"];
 var parts = new Argument<string[]>("parts") { Description = "What to measure. The default is all.", DefaultValueFactory = _ => everything }.AcceptOnlyFromAmong(everything);
-var rounds = Count("--rounds", 5, "Rounds whose median is reported.");
+var rounds = Count("--rounds", 9, "Rounds whose median is reported.");
 var seconds = Count("--seconds", 2, "The length of one measurement.");
-var warmUp = Count("--warm-up", 18, "Seconds of load before the first round.");
+var warmUp = Count("--warm-up", 24, "Seconds of load before the first round.");
 var minutes = Count("--minutes", 10, "The length of the memory case.");
 var noBuild = new Option<bool>("--no-build") { Description = "Use the programs that the last run built." };
 

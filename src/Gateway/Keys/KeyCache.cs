@@ -36,15 +36,10 @@ internal sealed class KeyCache
             description: "Key lookups, by whether this node's cache had the key.");
     }
 
-    public CachedKey? Peek(string name)
-    {
-        Interlocked.Increment(ref _known.TryGet(name, out var key) ? ref _hits : ref _misses);
-        return key;
-    }
-
     public ValueTask<Lookup> FindAsync(string name)
     {
-        if (Peek(name) is { } key)
+        Interlocked.Increment(ref _known.TryGet(name, out var key) ? ref _hits : ref _misses);
+        if (key is not null)
         {
             return new(new Lookup(true, key));
         }
