@@ -1,5 +1,6 @@
 using System.Net;
 using System.Text;
+using BitFaster.Caching.Lru;
 using Gateway.RateLimits;
 
 namespace Gateway.Keys;
@@ -11,10 +12,16 @@ internal readonly record struct Charge(RateLimitSettings Settings, RouteLimit? R
 /// <summary>A key with everything that a request needs of it worked out once. An edit makes a new one.</summary>
 internal sealed class CachedKey(KeyRecord record)
 {
+    private static readonly FastConcurrentLru<string, string> Common = new(256);
+
     private readonly IPNetwork[] _networks = record.AllowedIps.Length == 0 ? [] : Array.ConvertAll(record.AllowedIps, Networks.Parse);
     private volatile Charge[] _charges = [];
 
-    public KeyRecord Record => record;
+    /// <summary>For reading only. It lacks the history and the hash's text, and shares the text that most keys repeat.</summary>
+    public KeyRecord Record { get; } = record with { Sha256 = "", History = [], Plan = Shared(record.Plan), CreatedBy = Shared(record.CreatedBy) };
+
+    /// <summary>What the cache finds this key by.</summary>
+    public string CacheName => Record.Imported ? Convert.ToHexStringLower(Hash) : Record.Id;
 
     public byte[] Hash { get; } = Convert.FromHexString(record.Sha256);
 
@@ -24,7 +31,7 @@ internal sealed class CachedKey(KeyRecord record)
 
     public bool AllowsAddress(IPAddress address) => _networks.Length == 0 || _networks.Contain(address);
 
-    public bool AllowsRoute(string routeId) => record.Routes.Length == 0 || record.Routes.Contains(routeId, StringComparer.OrdinalIgnoreCase);
+    public bool AllowsRoute(string routeId) => Record.Routes.Length == 0 || Record.Routes.Contains(routeId, StringComparer.OrdinalIgnoreCase);
 
     public Charge ChargeFor(RouteLimit? route, RateLimitSettings settings, Allowances allowances)
     {
@@ -37,13 +44,15 @@ internal sealed class CachedKey(KeyRecord record)
             }
         }
 
-        var limits = record.LimitsUnder(settings);
-        var made = new Charge(settings, route, allowances.PlanInForce(record.Plan, settings), allowances.ForKey(record.Id, record.Owner, limits.PerKey, limits.PerOwner, route));
+        var limits = Record.LimitsUnder(settings);
+        var made = new Charge(settings, route, allowances.PlanInForce(Record.Plan, settings), allowances.ForKey(Record.Id, Record.Owner, limits.PerKey, limits.PerOwner, route));
 
         // Two requests may race here. The loser's allowance is merely used once: the store keeps the count.
         _charges = [.. charges.Where(charge => ReferenceEquals(charge.Settings, settings)), made];
         return made;
     }
+
+    private static string Shared(string text) => Common.GetOrAdd(text, static first => first);
 
     private static string ForHeader(string text) => text.AsSpan().ContainsAnyExceptInRange(' ', '~') || text.Contains('%')
         ? string.Concat(Encoding.UTF8.GetBytes(text).Select(unit => unit is >= 0x20 and <= 0x7E and not (byte)'%' ? $"{(char)unit}" : $"%{unit:X2}"))

@@ -36,10 +36,15 @@ internal sealed class KeyCache
             description: "Key lookups, by whether this node's cache had the key.");
     }
 
-    public ValueTask<Lookup> FindAsync(string name)
+    public CachedKey? Peek(string name)
     {
         Interlocked.Increment(ref _known.TryGet(name, out var key) ? ref _hits : ref _misses);
-        if (key is not null)
+        return key;
+    }
+
+    public ValueTask<Lookup> FindAsync(string name)
+    {
+        if (Peek(name) is { } key)
         {
             return new(new Lookup(true, key));
         }
@@ -159,7 +164,8 @@ internal sealed class KeyCache
     {
         if (key is not null)
         {
-            _known.AddOrUpdate(name, key);
+            // The record holds the same text, so the request's copy need not be kept.
+            _known.AddOrUpdate(name == key.Record.Id ? key.Record.Id : name, key);
             return;
         }
 

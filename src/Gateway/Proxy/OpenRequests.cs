@@ -67,7 +67,7 @@ internal sealed class OpenRequests(KeyVerifier verifier, StoreHealth health, Jou
             return;
         }
 
-        var now = await verifier.RecheckAsync(admitted.Record.Imported ? admitted.Record.Sha256 : admitted.Record.Id);
+        var now = await verifier.RecheckAsync(admitted.CacheName);
         var stays = now is { Outcome: Outcome.Ok, Key: { } key }
             ? key.Record.Scope >= rule.Scope && key.Record.Owner == admitted.Record.Owner && rule.IsOpenTo(key) && key.AllowsAddress(exchange.Client.Address)
             : now.Outcome == Outcome.StoreUnavailable && health.CanServe;
