@@ -92,18 +92,20 @@ internal sealed class Router
         Rule? strictest = rule;
         foreach (var reading in methods)
         {
-            var (needs, routed) = (Max(floor, Scopes.ForMethod(reading)), false);
+            var (needs, met) = (Max(floor, Scopes.ForMethod(reading)), (Rule?)null);
             foreach (var path in paths)
             {
                 exchange.Context.Request.Path = new PathString(path);
-                if (await FindAsync(exchange, reading) is { } other)
+                if (await FindAsync(exchange, reading) is { } other && (met = met is { } earlier ? earlier.And(Rule.For(other, needs)) : Rule.For(other, needs)) is null)
                 {
-                    (strictest, routed) = (paths.Count == 1 && overrides.Length == 0 ? rule.AndAsGet(Rule.For(other, needs)) : strictest?.And(Rule.For(other, needs)), true);
+                    return null;
                 }
             }
 
-            // No route vouches for this method here, so it gets no route's lighter rule.
-            strictest = routed || !overrides.Contains(reading) ? strictest : strictest?.AtLeast(needs);
+            // Where no route vouches for an override, it gets no route's lighter rule.
+            strictest = met is not { } found ? (overrides.Contains(reading) ? strictest?.AtLeast(needs) : strictest)
+                : overrides.Length == 0 && reading != method ? strictest?.AndAsGet(found)
+                : strictest?.And(found);
         }
 
         return strictest;

@@ -29,7 +29,7 @@ internal readonly record struct Rule(RoutePolicy Route, Scope? Scope, RouteLimit
     /// <returns>Null if the two routes each have a limit of their own, since a request is charged to only one.</returns>
     public Rule? And(Rule other) => Limit is not null && other.Limit is not null && Limit != other.Limit
         ? null
-        : AtLeast(other.Scope) with { Limit = Limit ?? other.Limit, Others = other.Route.Id == Route.Id || Others.Contains(other.Route) ? Others : [.. Others, other.Route] };
+        : AtLeast(other.Scope) with { Limit = Limit ?? other.Limit, Others = [.. Others.Union(other.Others).Append(other.Route).Except([Route])] };
 
     /// <summary>A plain HEAD is charged as the GET that it stands for, unless its own route was made for HEAD.</summary>
     public Rule? AndAsGet(Rule get) =>

@@ -71,7 +71,7 @@ for i = 1, #KEYS do
 
   -- Reserved permits are out of other nodes' reach, so a reservation shrinks to nothing as the window fills.
   -- Small limits have none, which keeps their remaining count exact.
-  extra = limit > 100 and min(extra, floor(limit / shares), floor((free - need) / 8)) or 0
+  extra = limit > 100 and min(extra, max(floor(limit / shares), 1), floor((free - need) / 8)) or 0
 
   -- They also count from the lease's end, and so for longer than they should. A nearly empty window can afford more of that.
   lease = min(lease, window.used * 4 < limit and 3 * window.step or min(window.step, 1000000))

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Globalization;
 using System.Net;
 using StackExchange.Redis;
@@ -20,6 +21,7 @@ internal sealed class Sentinels : IDisposable
     private readonly RedisLink _link;
     private readonly CancellationTokenSource _stop = new();
     private readonly Lock _lock = new();
+    private readonly ConcurrentDictionary<EndPoint, Task> _overdue = [];
     private volatile Answer? _newest;
 
     public Sentinels(ConfigurationOptions options)
@@ -63,9 +65,29 @@ internal sealed class Sentinels : IDisposable
 
     private async Task<Task<Answer>[]> AskAllAsync(IDatabase? connected)
     {
-        Task<Answer>[] asks = [.. connected?.Multiplexer.GetServers().Select(sentinel => AskAsync(sentinel).WaitAsync(AnswerWithin)) ?? []];
+        Task<Answer>[] asks = [.. connected?.Multiplexer.GetServers().Select(AskBrieflyAsync) ?? []];
         await ((Task)Task.WhenAll(asks)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return asks;
+    }
+
+    // Or one silent sentinel would hold up every write.
+    private async Task<Answer> AskBrieflyAsync(IServer sentinel)
+    {
+        if (_overdue.TryGetValue(sentinel.EndPoint, out var earlier) && !earlier.IsCompleted)
+        {
+            throw new TimeoutException();
+        }
+
+        var asking = AskAsync(sentinel);
+        try
+        {
+            return await asking.WaitAsync(AnswerWithin);
+        }
+        catch (TimeoutException)
+        {
+            _overdue[sentinel.EndPoint] = asking;
+            throw;
+        }
     }
 
     private async Task<Answer> AskAsync(IServer sentinel)

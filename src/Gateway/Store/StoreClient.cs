@@ -10,7 +10,7 @@ using StackExchange.Redis;
 namespace Gateway.Store;
 
 /// <summary>
-/// Every call to the store, behind a timeout and a circuit breaker. No call is retried here.
+/// Every call to the store, behind a timeout, and for scripts a circuit breaker. No call is retried here.
 /// Any failure surfaces as <see cref="StoreUnavailableException"/>.
 /// </summary>
 internal sealed partial class StoreClient : IDisposable

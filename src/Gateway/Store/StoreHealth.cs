@@ -88,11 +88,8 @@ internal sealed partial class StoreHealth
         var now = _time.GetTimestamp();
         lock (_lock)
         {
-            if (!Within(_lastLimitMissed, PartialOutageEnds))
-            {
-                (_limitsMissedSince, _partialLogged) = (now, false);
-            }
-
+            _limitsMissedSince = Within(_lastLimitMissed, ReconnectEvery) ? _limitsMissedSince : now;
+            _partialLogged &= Within(_lastLimitMissed, PartialOutageEnds);
             _lastLimitMissed = now;
             if (!_partialLogged && !Within(_limitsMissedSince, ReconnectEvery) && !MissedWithin(PartialOutageEnds))
             {

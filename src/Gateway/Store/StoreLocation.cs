@@ -81,7 +81,7 @@ internal sealed class StoreLocation : IDisposable
     private ConfigurationOptions Only(EndPoint primary)
     {
         var options = _options.Clone();
-        options.ServiceName = null;
+        (options.ServiceName, options.ResolveDns) = (null, false);
         options.EndPoints.Clear();
         options.EndPoints.Add(primary);
         return options;

@@ -86,7 +86,7 @@ for k = 3, #KEYS, 4 do
   if steps > 0 and id ~= '*' then call('ZINCRBY', KEYS[2], format('%d', steps), id) end
 
   -- Pruning reads the whole hash, so it waits until a quarter too many have gathered, or for a new hour.
-  if visits > 0 and (firstThisHour or (outcomes == 0 and newThisHour > 0) or (grew and call('HLEN', addresses) > most * 1.25 + 1)) then prune(addresses) end
+  if visits > 0 and (firstThisHour or (newThisHour > 0 and reply[#reply] == newThisHour) or (grew and call('HLEN', addresses) > most * 1.25 + 1)) then prune(addresses) end
 end
 
 if call('ZCARD', KEYS[2]) > 1000 then call('ZREMRANGEBYRANK', KEYS[2], '0', '-501') end

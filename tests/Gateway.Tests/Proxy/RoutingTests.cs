@@ -133,9 +133,11 @@ public class RoutingTests(ManyRoutes scene) : IClassFixture<ManyRoutes>
         Assert.Contains("\"/public/a%20b?c\"", await Send("/public/a%20b?c"));
     }
 
-    [Fact]
-    public async Task Head_is_charged_as_the_get_that_it_stands_for() =>
-        Assert.Equal("2", (await Http.SendAsync("HEAD", $"{Gateway.Proxy}/tight/b", null, (await Gateway.CreateAsync()).Bearer)).Expect(200).Header("X-RateLimit-Limit"));
+    [Theory]
+    [InlineData("/tight/b")]
+    [InlineData("/tight/b/")]
+    public async Task Head_is_charged_as_the_get_that_it_stands_for(string path) =>
+        Assert.Equal("2", (await Http.SendAsync("HEAD", Gateway.Proxy + path, null, (await Gateway.CreateAsync()).Bearer)).Expect(200).Header("X-RateLimit-Limit"));
 
     [Fact]
     public async Task Transforms_cannot_drop_or_replace_the_identity()

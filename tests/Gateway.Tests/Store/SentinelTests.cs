@@ -58,6 +58,12 @@ public class SentinelTests : Scene
         }, () => Volatile.Read(ref done));
 
         await Wait.UntilAsync(() => acknowledged.Count(key => key.Value == 401) > 5 || load.IsCompleted);
+        if (!crash)
+        {
+            // A sentinel that says nothing must hold nothing up.
+            sentinels[2].Process!.Signal(Child.Freeze);
+        }
+
         await (crash ? primary.DisposeAsync().AsTask() : sentinels[0].RunAsync("SENTINEL", "FAILOVER", "keys"));
         await Wait.UntilAsync(async () => !(await sentinels[0].RunAsync("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "keys")).Contains($"{primary.Port}", StringComparison.Ordinal));
         var before = acknowledged.Count(key => key.Value == 401);
@@ -70,6 +76,7 @@ public class SentinelTests : Scene
         Volatile.Write(ref done, true);
         await load;
 
+        sentinels[2].Process!.Signal(Child.Thaw);
         var fresh = await StartAsync(address);
         await Wait.UntilAsync(fresh.IsReadyAsync);
         foreach (var (key, status) in acknowledged)
@@ -86,6 +93,10 @@ public class SentinelTests : Scene
         var primary = await Own(new RedisServer(NewFolder(), "--repl-diskless-sync-delay", "0")).StartAsync();
         var replica = await Own(new RedisServer(NewFolder(), "--replicaof", "127.0.0.1", $"{primary.Port}")).StartAsync();
         await Wait.UntilAsync(async () => (await replica.RunAsync("INFO", "replication")).Contains("master_link_status:up", StringComparison.Ordinal));
+
+        // A primary streams to a new replica only from that one's first acknowledgement, up to a second later.
+        await primary.RunAsync("SET", "streaming", "yes");
+        await Wait.UntilAsync(async () => await replica.RunAsync("GET", "streaming") == "yes");
         var gateway = await StartAsync(primary.Setting);
         var key = await gateway.CreateAsync();
 
