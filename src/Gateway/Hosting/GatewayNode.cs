@@ -22,6 +22,7 @@ internal sealed partial class GatewayNode : IAsyncDisposable
     private readonly StoreLocation _location;
     private readonly IHost _host;
     private Task? _stopping;
+    private bool _storeWasRead;
 
     private GatewayNode(SettingsSource source, Snapshot settings, Action<IServiceCollection>? adjust)
     {
@@ -76,6 +77,7 @@ internal sealed partial class GatewayNode : IAsyncDisposable
         var (feed, workers) = (Get<ChangeFeed>(), Services.GetServices<IHostedService>().OfType<BackgroundService>().ToArray());
         while (await timer.WaitForNextTickAsync(cancellation))
         {
+            SayIfEmpty(feed);
             if (feed is { IsNewerFormat: true, Failure: { } newer })
             {
                 throw newer;
@@ -140,9 +142,19 @@ internal sealed partial class GatewayNode : IAsyncDisposable
 
         var urls = Array.ConvertAll(Listener.All, listener => string.Join(" and ", Get<Listeners>().UrlsOf(listener)));
         LogListening(log, urls[0], urls[1], urls[2], _location);
-        if (feed.Head is { Keys: 0 })
+        SayIfEmpty(feed);
+    }
+
+    // Once, when the store has first been read. A slow store is first read after the start.
+    private void SayIfEmpty(ChangeFeed feed)
+    {
+        if (!_storeWasRead && feed.Head is { } head)
         {
-            LogNoKeys(log);
+            _storeWasRead = true;
+            if (head.Keys == 0)
+            {
+                LogNoKeys(Get<ILogger<GatewayNode>>());
+            }
         }
     }
 
