@@ -20,6 +20,9 @@ internal class Contender(Job job, int port, RedisServer? redis = null) : IDispos
     /// <summary>Proxied requests so far, by outcome. Only the gateway tells.</summary>
     public virtual Task<Dictionary<string, double>> OutcomesAsync() => Task.FromResult(new Dictionary<string, double>());
 
+    /// <summary>Round trips to the store so far. Only the gateway tells.</summary>
+    public virtual Task<double> StoreCallsAsync() => Task.FromResult(0d);
+
     public virtual void AfterRound()
     {
     }

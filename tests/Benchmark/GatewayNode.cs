@@ -17,6 +17,11 @@ internal sealed record NodeOptions
     public bool HasQuota { get; init; } = true;
 
     public bool HasTls { get; init; }
+
+    public string PerIp { get; init; } = "100000000/1m";
+
+    /// <summary>Another build of the gateway, or null for this one.</summary>
+    public string? Program { get; init; }
 }
 
 /// <summary>The gateway as it ships, with limits high enough that only the over-limit key meets one.</summary>
@@ -55,7 +60,9 @@ internal sealed partial class GatewayNode : Contender
 
             // As stock YARP's, so that neither has to connect again after waiting for its turn.
             ["Gateway:Backends:IdleTimeout"] = "1m",
-            ["Gateway:RateLimits:PerIp"] = "100000000/1m",
+            ["Gateway:RateLimits:PerIp"] = options.PerIp,
+            ["Gateway:RateLimits:Plans:metered:PerKey"] = "1000/1m",
+            ["Gateway:RateLimits:Plans:metered:Quota"] = "1000000/month",
             ["Gateway:RateLimits:Plans:large:PerKey"] = "100000000/1m",
             ["Gateway:RateLimits:Plans:large:Quota"] = options.HasQuota ? "1000000000/month" : "none",
             ["Gateway:AccessLog:Enabled"] = $"{options.HasAccessLog}",
@@ -63,7 +70,7 @@ internal sealed partial class GatewayNode : Contender
         };
 
         var clock = Stopwatch.StartNew();
-        var job = await rig.StartAsync(Rig.ProxyCore, internalPort, Command(rig, "serve"), settings);
+        var job = await rig.StartAsync(Rig.ProxyCore, internalPort, Command(rig, "serve", options.Program), settings);
         var node = new GatewayNode(rig, job, port, options.Redis, settings);
         await job.UntilAsync(node.IsReadyAsync);
         node.SecondsToReady = clock.Elapsed.TotalSeconds;
@@ -93,7 +100,7 @@ internal sealed partial class GatewayNode : Contender
         }
     }
 
-    public async Task<double> StoreCallsAsync()
+    public override async Task<double> StoreCallsAsync()
     {
         var lines = (await Http.GetStringAsync($"{Internal}/metrics")).Split('\n');
         var count = lines.Single(line => line.StartsWith("gateway_store_duration_seconds_count", StringComparison.Ordinal));
@@ -111,7 +118,8 @@ internal sealed partial class GatewayNode : Contender
     }
 
     // An empty file, or the gateway would read the appsettings.json of the folder that the benchmark runs in.
-    private static string[] Command(Rig rig, string name) => [rig.GatewayProgram, name, "--config", rig.Save("empty.json", ["{}"])];
+    private static string[] Command(Rig rig, string name, string? program = null) =>
+        [program ?? rig.GatewayProgram, name, "--config", rig.Save("empty.json", ["{}"])];
 
     private async Task<bool> IsReadyAsync()
     {

@@ -8,16 +8,21 @@ namespace Benchmark;
 internal sealed class KeySet(Rig rig)
 {
     private const int SpreadKeys = 10_000;
+    private const int CustomerCount = 2500;
 
     private readonly string[] _spread = [.. Enumerable.Range(0, SpreadKeys).Select(_ => NewToken())];
+    private readonly string[] _ofCustomers = [.. Enumerable.Range(0, SpreadKeys).Select(_ => NewToken())];
     private readonly string _hot = NewToken();
     private readonly string _overLimit = NewToken();
 
-    public IEnumerable<string> InUse => _spread.Append(_hot);
+    public IEnumerable<string> InUse => _spread.Concat(_ofCustomers).Append(_hot);
 
     public Load Hot => field ??= new("one", rig.Save("hot", [_hot]), "ok");
 
     public Load Spread => field ??= new("spread", rig.Save("spread", _spread), "ok");
+
+    /// <summary>As <see cref="Spread"/>, but four keys share an owner, whose plan has a quota.</summary>
+    public Load Customers => field ??= new("spread", rig.Save("customers", _ofCustomers), "ok");
 
     public Load OverLimit => field ??= new("one", rig.Save("over-limit", [_overLimit]), "rate_limited");
 
@@ -36,12 +41,16 @@ internal sealed class KeySet(Rig rig)
         var others = Enumerable.Range(0, stored).Select(at => at switch
         {
             _ when at % every == 0 => Line(_spread[at / every], $"\"scope\":\"READ\",\"owner\":\"customer-{at}\""),
+            _ when at % every == 3 => CustomerLine(at / every),
             1 => Line(_hot, "\"scope\":\"READ\",\"plan\":\"large\",\"owner\":\"hot\""),
             2 => Line(_overLimit, "\"scope\":\"READ\",\"rate_limit\":\"1/1d\""),
             _ => Line(NewToken(), "\"scope\":\"READ\""),
         });
         return rig.Save($"backup-{stored}.json", ["""{"format":"gateway-keys","version":1,"keys":[""", .. others, "]}"]);
     }
+
+    private string CustomerLine(int number) =>
+        Line(_ofCustomers[number], $"\"scope\":\"READ\",\"plan\":\"metered\",\"owner\":\"metered-{number % CustomerCount}\"");
 
     // Ids are as random as real ones, which is what makes an index costly to write.
     private static string NewToken() => $"zlk_live_{RandomText(9)}.{RandomText(32)}";

@@ -20,6 +20,7 @@ internal sealed record Load(string Kind, string TokenFile, params string[] Outco
     public async Task<Sample> SendAsync(Contender target, int seconds)
     {
         var outcomesBefore = await target.OutcomesAsync();
+        var storeCallsBefore = await target.StoreCallsAsync();
         var cpuBefore = target.Job.CpuMicroseconds;
         var redisCpuBefore = target.RedisCpuMicroseconds;
         var sent = await GenerateAsync(target, seconds);
@@ -29,6 +30,7 @@ internal sealed record Load(string Kind, string TokenFile, params string[] Outco
             sent.P99,
             Cpu: (target.Job.CpuMicroseconds - cpuBefore) / sent.Requests,
             RedisCpu: (target.RedisCpuMicroseconds - redisCpuBefore) / sent.Requests,
+            StoreCalls: (await target.StoreCallsAsync() - storeCallsBefore) / sent.Requests,
             target.Job.ResidentMb);
 
         CheckStatuses(target, sent);

@@ -4,7 +4,7 @@ using System.Runtime.InteropServices;
 using Benchmark;
 using Benchmark.Parts;
 
-string[] everything = ["speed", "protocols", "start", "scale", "embedded", "export", "memory"];
+string[] everything = ["speed", "customers", "protocols", "start", "scale", "embedded", "export", "memory"];
 var parts = new Argument<string[]>("parts") { Description = "What to measure. The default is all.", DefaultValueFactory = _ => everything };
 parts.AcceptOnlyFromAmong(everything);
 var rounds = Count("--rounds", 15, "Rounds whose median is reported. Loads with long rounds have a third as many.");
@@ -12,10 +12,12 @@ var seconds = Count("--seconds", 2, "The length of a short round.");
 var warmUp = Count("--warm-up", 20, "Seconds of load on a gateway before its first round.");
 var minutes = Count("--minutes", 60, "The length of the memory part.");
 var noBuild = new Option<bool>("--no-build") { Description = "Use the programs that the last run built." };
+var earlier = new Option<FileInfo>("--earlier") { Description = "The program of an earlier release, for the customers part to compare with." };
+earlier.AcceptExistingOnly();
 
 var root = new RootCommand("Measures the gateway against stock YARP, nginx and Caddy, on loopback. Run it from the repository's root.")
 {
-    parts, rounds, seconds, warmUp, minutes, noBuild,
+    parts, rounds, seconds, warmUp, minutes, noBuild, earlier,
 };
 root.SetAction(async (parsed, _) =>
 {
@@ -42,7 +44,7 @@ root.SetAction(async (parsed, _) =>
         foreach (var part in parsed.GetRequiredValue(parts))
         {
             var clock = Stopwatch.StartNew();
-            await MeasureAsync(part, run, parsed.GetValue(minutes));
+            await MeasureAsync(part, run, parsed.GetValue(minutes), parsed.GetValue(earlier));
             Console.Error.WriteLine($"The {part} part took {clock.Elapsed.TotalMinutes:F1} min.");
         }
 
@@ -60,9 +62,10 @@ root.SetAction(async (parsed, _) =>
 });
 return await root.Parse(args).InvokeAsync(new InvocationConfiguration { ProcessTerminationTimeout = null });
 
-static Task MeasureAsync(string part, Run run, int minutes) => part switch
+static Task MeasureAsync(string part, Run run, int minutes, FileInfo? earlier) => part switch
 {
     "speed" => new SpeedPart(run).MeasureAsync(),
+    "customers" => new CustomersPart(run, earlier?.FullName).MeasureAsync(),
     "protocols" => new ProtocolsPart(run).MeasureAsync(),
     "start" => new StartPart(run).MeasureAsync(),
     "scale" => new ScalePart(run).MeasureAsync(),

@@ -7,12 +7,13 @@ internal sealed class Rounds(Report report, int count, int seconds, int warmUp)
     private const int StockYarpWarmUp = 60;
     private const int NativeWarmUp = 2;
 
-    // With many keys a gateway writes their counts in bursts, the rarest every 10 s. A lead-in brings those to their full
-    // size, a long round spans them all, and a pause keeps the last off the next contender's time.
-    private const int LeadIn = 3;
-    private const int LongRound = 10;
-    private const int LongRoundOfPeer = 4;
-    private static readonly TimeSpan Pause = TimeSpan.FromSeconds(3);
+    // With many keys, a gateway's reservations grow with the load, and it renews them and writes its counts in cycles.
+    // A lead-in brings those to their steady size, a long round spans them, and a pause keeps the last of that work off
+    // the next contender's time.
+    private const int LeadIn = 40;
+    private const int LongRound = 30;
+    private const int LongRoundOfPeer = 8;
+    private static readonly TimeSpan Pause = TimeSpan.FromSeconds(20);
 
     private readonly HashSet<Contender> _warm = [];
 

@@ -1,7 +1,7 @@
 namespace Benchmark;
 
-/// <summary>One measurement. Times are microseconds, and CPU is per request.</summary>
-internal sealed record Sample(double PerSecond, double P50, double P99, double Cpu, double RedisCpu, double ResidentMb)
+/// <summary>One measurement. Times are microseconds, and CPU and store calls are per request.</summary>
+internal sealed record Sample(double PerSecond, double P50, double P99, double Cpu, double RedisCpu, double StoreCalls, double ResidentMb)
 {
     /// <summary>The share of its core that the proxy used.</summary>
     public double Busy => Cpu * PerSecond / 1e6;

@@ -40,15 +40,7 @@ internal sealed class SpeedPart(Run run)
         Report.Compare("The same, of plain Caddy", ours, plainCaddy);
         Report.Compare("The same with the access log on, of stock YARP", logging, stock, AtLeast(0.85));
         Report.Ratio("CPU per request with a quota, of that without", ours.Over(unmetered, sample => sample.Cpu), AtMost(1.05));
-        Report.Value("Store calls in 100 requests, with a quota", 100 * await StoreCallsPerRequestAsync(gateway), AtMost(2));
-    }
-
-    private async Task<double> StoreCallsPerRequestAsync(GatewayNode gateway)
-    {
-        var before = await gateway.StoreCallsAsync();
-        var sample = await run.Keys.Hot.SendAsync(gateway, run.Rounds.Seconds);
-        var calls = await gateway.StoreCallsAsync() - before;
-        return calls / (sample.PerSecond * run.Rounds.Seconds);
+        Report.Value("Store calls in 100 requests, with a quota", 100 * ours.Counted.Select(sample => sample.StoreCalls).Median(), AtMost(2));
     }
 
     private async Task OneConnectionAsync(GatewayNode gateway, Contender yarp)
