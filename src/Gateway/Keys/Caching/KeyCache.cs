@@ -1,9 +1,11 @@
 using System.Diagnostics.Metrics;
-using System.Text.Json;
+using System.Security.Cryptography;
 using BitFaster.Caching.Lru;
 using Gateway.Keys.Owners;
 using Gateway.Keys.Storage;
 using Gateway.Outcomes;
+using Gateway.RateLimits;
+using Gateway.Store;
 using Gateway.Tokens;
 
 namespace Gateway.Keys.Caching;
@@ -21,7 +23,7 @@ internal readonly record struct Lookup(bool Answered, CachedKey? Key)
 /// Keys by name: the id, or the hash for an imported token. Misses wait together for one store call, so a flood of
 /// unknown keys costs the store at most one call at a time, and it fills only the list of unknown names.
 /// </summary>
-internal sealed class KeyCache
+internal sealed partial class KeyCache
 {
     private const int MaxUnknown = 10_000;
     private const int MaxWaiting = 20_000;
@@ -30,6 +32,8 @@ internal sealed class KeyCache
     private readonly IKeyStore _store;
     private readonly IOwnerStore _owners;
     private readonly FastConcurrentLru<string, CachedKey> _known;
+    private readonly ILogger _log;
+    private readonly LogThrottle _damageReports = new(TimeSpan.FromSeconds(10));
     private readonly Lock _lock = new();
     private readonly HashSet<string> _unknown = [];
     private readonly Dictionary<string, TaskCompletionSource<Lookup>> _loading = [];
@@ -38,8 +42,9 @@ internal sealed class KeyCache
     private long _hits;
     private long _misses;
 
-    public KeyCache(IKeyStore store, IOwnerStore owners, KeySettings settings, Meter meter)
+    public KeyCache(IKeyStore store, IOwnerStore owners, KeySettings settings, Meter meter, ILogger<KeyCache> log)
     {
+        _log = log;
         _store = store;
         _owners = owners;
         _known = new FastConcurrentLru<string, CachedKey>(settings.CacheSize);
@@ -120,29 +125,40 @@ internal sealed class KeyCache
 
     public void Forget(KeyChange change)
     {
-        lock (_lock)
+        Forget(change.Stale, change.Added);
+        if (change.Owners?.ToHashSet() is { } owners)
         {
-            Forget(change.Stale, change.Added);
-            if (change.Owners?.ToHashSet() is { } owners)
-            {
-                // A lookup under way does not know yet whose key it will find.
-                _loading.Clear();
-                Forget([.. _known.Where(entry => entry.Value.Record.Owner is { } owner && owners.Contains(owner)).Select(entry => entry.Key)], keysWereAdded: false);
-            }
+            Sweep(key => key.Record.Owner is { } owner && owners.Contains(owner));
         }
     }
 
     public void Clear()
     {
-        lock (_lock)
-        {
-            Forget([.. _known.Keys], keysWereAdded: true);
-        }
+        Forget([], keysWereAdded: true);
+        Sweep(_ => true);
     }
 
     private static Measurement<long> Measure(string result, long count) => new(count, new KeyValuePair<string, object?>("result", result));
 
     private static bool IsId(string name) => name.Length == Token.IdLength;
+
+    // It reads the whole cache, and so runs outside the lock that misses take. What is loaded meanwhile is up to date.
+    private void Sweep(Func<CachedKey, bool> isStale)
+    {
+        lock (_lock)
+        {
+            // A lookup under way does not know yet which key it will find.
+            _loading.Clear();
+        }
+
+        foreach (var (name, key) in _known)
+        {
+            if (isStale(key))
+            {
+                _known.TryRemove(name);
+            }
+        }
+    }
 
     private async Task PumpAsync()
     {
@@ -181,22 +197,65 @@ internal sealed class KeyCache
         }
     }
 
+    // It never throws, since every later miss would wait for a pump that has ended.
     private async Task<Lookup[]> LoadAsync(List<string> names)
     {
         try
         {
-            var byId = new Queue<KeyRecord?>(await _store.FindAsync(names.FindAll(IsId)));
-            var byHash = new Queue<KeyRecord?>(await _store.FindByHashAsync(names.FindAll(name => !IsId(name))));
-            var records = names.ConvertAll(name => IsId(name) ? byId.Dequeue() : byHash.Dequeue());
-            var found = await _owners.FindAsync([.. records.Select(record => record?.Owner).OfType<string>().Distinct()]);
-            var owners = found.OfType<OwnerRecord>().ToDictionary(owner => owner.Name);
-            CachedKey WithOwner(KeyRecord record) => new(record, record.Owner is { } name ? owners.GetValueOrDefault(name) : null);
-
-            return [.. records.Select(record => record is null ? Lookup.NotFound : new Lookup(true, WithOwner(record)))];
+            return await ReadAsync(names);
         }
-        catch (Exception error) when (error is ExpectedFailureException or JsonException or FormatException)
+        catch (ExpectedFailureException)
         {
             return new Lookup[names.Count];
+        }
+        catch (Exception) when (names.Count > 1)
+        {
+            // Some record is damaged, and the others must not share its fate.
+            var each = await Task.WhenAll(names.Select(name => LoadAsync([name])));
+            return [.. each.Select(lookups => lookups[0])];
+        }
+        catch (Exception error)
+        {
+            if (_damageReports.IsDue())
+            {
+                LogDamaged(_log, IsId(names[0]) ? $"the key {names[0]}" : "an imported key", error.GetType().Name);
+            }
+
+            return [Lookup.Unanswered];
+        }
+    }
+
+    private async Task<Lookup[]> ReadAsync(List<string> names)
+    {
+        var byId = new Queue<KeyRecord?>(await _store.FindAsync(names.FindAll(IsId)));
+        var byHash = new Queue<KeyRecord?>(await _store.FindByHashAsync(names.FindAll(name => !IsId(name))));
+        var records = names.ConvertAll(name => IsId(name) ? byId.Dequeue() : byHash.Dequeue());
+        var found = await _owners.FindAsync([.. records.Select(record => record?.Owner).OfType<string>().Distinct()]);
+        var owners = found.OfType<OwnerRecord>().ToDictionary(owner => owner.Name);
+
+        Lookup LookupOf(KeyRecord? record)
+        {
+            if (record is null)
+            {
+                return Lookup.NotFound;
+            }
+
+            var owner = record.Owner is { } name ? owners.GetValueOrDefault(name) : null;
+            RequireReadable(record, owner);
+            return new Lookup(Answered: true, new CachedKey(record, owner));
+        }
+
+        return [.. records.Select(LookupOf)];
+    }
+
+    // A cached key reads these only later, in a request.
+    private static void RequireReadable(KeyRecord record, OwnerRecord? owner)
+    {
+        _ = Limits.Parse(record.RateLimit ?? "none");
+        _ = Quota.Parse(owner?.Quota ?? "none");
+        if (record.Sha256 is not { Length: 2 * SHA256.HashSizeInBytes })
+        {
+            throw new FormatException("The hash is not one of SHA-256.");
         }
     }
 
@@ -221,4 +280,7 @@ internal sealed class KeyCache
 
         _unknown.Add(name);
     }
+
+    [LoggerMessage(LogLevel.Error, "The stored record of {Key}, or of its owner, cannot be read ({Fault}). Its requests get 503 until that record is mended.")]
+    private static partial void LogDamaged(ILogger log, string key, string fault);
 }
