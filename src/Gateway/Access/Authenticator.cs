@@ -23,7 +23,7 @@ internal sealed class Authenticator(KeyVerifier verifier)
             return credential.Malformed(request.Settings.Shape.Prefix) with { Outcome = verification.Outcome };
         }
 
-        request.Log.Key = verification.Key;
+        request.State.Key = verification.Key;
         return Judge(verification, request.Client);
     }
 

@@ -71,7 +71,7 @@ internal static class ErrorReply
     public static bool Begin(IncomingRequest request, Refusal refusal)
     {
         var response = request.Context.Response;
-        request.Log.Outcome = refusal.Outcome;
+        request.State.Outcome = refusal.Outcome;
         if (response.HasStarted || refusal.Outcome is Outcome.ClientClosed or Outcome.StreamClosed)
         {
             if (refusal.Outcome == Outcome.InternalError || !response.HasStarted)

@@ -7,7 +7,7 @@ namespace Gateway.Access;
 /// <summary>A method and a target, as the client sent them or with its key taken out.</summary>
 internal readonly record struct RequestLine(string Method, RequestTarget Target);
 
-/// <summary>What is known of a request before any check. None of it changes.</summary>
+/// <summary>What is known of a request before any check. Only its state and its log change.</summary>
 /// <param name="settings">One version, from the request's start to its end.</param>
 internal sealed class IncomingRequest(
     HttpContext context, Snapshot settings, Listener listener, RequestLine line, ResolvedClient sender, string id, long started)
@@ -34,7 +34,9 @@ internal sealed class IncomingRequest(
     /// <summary>A front proxy asks about this request, and acts on the status alone.</summary>
     public bool IsDelegated => listener == Listener.Internal;
 
-    public RequestLog Log { get; } = new(line, started);
+    public RequestState State { get; } = new(started);
+
+    public RequestLog Log { get; } = new(line);
 
     public static IncomingRequest Of(HttpContext context) => context.Features.GetRequiredFeature<IncomingRequest>();
 }

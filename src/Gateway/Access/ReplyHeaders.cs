@@ -38,17 +38,17 @@ internal sealed class ReplyHeaders
         }
 
         // On a backend's own 429 its limit is the one that matters. And a limit that was waived binds nobody.
-        var log = request.Log;
-        var backendIsLimiting = log.Attempts > 0 && response.StatusCode == StatusCodes.Status429TooManyRequests;
-        var limitWasWaived = log.Limit.Decision == Decision.Refused && log.WouldRefuse is not null;
-        if (log.Quota.Decision == Decision.Admitted || log.Outcome == Outcome.QuotaExceeded)
+        var state = request.State;
+        var backendIsLimiting = state.Attempts > 0 && response.StatusCode == StatusCodes.Status429TooManyRequests;
+        var limitWasWaived = state.Limit.Decision == Decision.Refused && state.WouldRefuse is not null;
+        if (state.Quota.Decision == Decision.Admitted || state.Outcome == Outcome.QuotaExceeded)
         {
-            WriteQuota(response.Headers, log.Quota);
+            WriteQuota(response.Headers, state.Quota);
         }
 
         if (!backendIsLimiting && !limitWasWaived)
         {
-            WriteLimit(response.Headers, log.Limit, request.Settings.Gateway.RateLimits.Headers);
+            WriteLimit(response.Headers, state.Limit, request.Settings.Gateway.RateLimits.Headers);
         }
     }
 

@@ -15,11 +15,11 @@ internal sealed class RequestBilling(UnitMeter meter)
     public async ValueTask<Refusal?> ChargeAsync(IncomingRequest request, CachedKey key, Charge charge, RoutePolicy route)
     {
         var purchase = await meter.TakeAsync(key, charge, route.Id, route.Cost);
-        request.Log.Quota = purchase.Verdict;
+        request.State.Quota = purchase.Verdict;
         switch (purchase.Verdict.Decision)
         {
             case Decision.Admitted:
-                request.Log.Open(purchase);
+                request.State.Open(purchase);
                 return null;
             case Decision.Refused:
                 return new Refusal(Outcome.QuotaExceeded) { RetryAfter = purchase.Verdict.ResetInSeconds };
@@ -31,23 +31,27 @@ internal sealed class RequestBilling(UnitMeter meter)
     /// <summary>As the reply begins, or when the request ends without one. Only the first call counts.</summary>
     public void Settle(IncomingRequest request)
     {
-        if (request.Log.ClaimPurchase() is not { } purchase)
+        if (request.State.ClaimPurchase() is not { } purchase)
         {
             return;
         }
 
-        var isBilled = request.Log.Outcome switch
+        var isBilled = request.State.Outcome switch
         {
             Outcome.Ok => request.Context.Response.StatusCode < StatusCodes.Status500InternalServerError,
 
             // The backend has the request. If hanging up made it free, a quota would bound nothing.
-            Outcome.ClientClosed or Outcome.StreamClosed => request.Log.Attempts > 0,
+            Outcome.ClientClosed => request.State.HasReachedBackend,
             _ => false,
         };
         meter.Settle(purchase, isBilled);
-        if (!isBilled)
+        if (isBilled)
         {
-            request.Log.Quota = purchase.Verdict with { Remaining = purchase.Verdict.Remaining + purchase.Cost };
+            request.State.BilledUnits = purchase.Cost;
+        }
+        else
+        {
+            request.State.Quota = purchase.Verdict with { Remaining = purchase.Verdict.Remaining + purchase.Cost };
         }
     }
 }

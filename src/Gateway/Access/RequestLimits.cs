@@ -23,7 +23,7 @@ internal sealed class RequestLimits(Allowances allowances, RateLimiter limiter)
     private async ValueTask<Refusal?> TakeAsync(IncomingRequest request, Allowance? allowance, Outcome whenRefused)
     {
         var verdict = await limiter.TakeAsync(allowance);
-        request.Log.Limit = request.Log.Limit.Tighter(verdict);
+        request.State.Limit = request.State.Limit.Tighter(verdict);
         return verdict.Decision switch
         {
             Decision.Admitted => null,

@@ -33,7 +33,7 @@ internal sealed partial class RequestRecorder(
     {
         switch (error)
         {
-            case StoreUnavailableException when request.Listener == Listener.Admin && request.Log.Key is not null:
+            case StoreUnavailableException when request.Listener == Listener.Admin && request.State.Key is not null:
                 return Refusal.StoreUnavailable with { Detail = error.Message };
             case StoreUnavailableException:
                 return Refusal.StoreUnavailable;
@@ -49,8 +49,8 @@ internal sealed partial class RequestRecorder(
 
     public void RecordUsage(IncomingRequest request, TimeSpan elapsed)
     {
-        var entry = request.Log;
-        if (!entry.ClaimUsage())
+        var state = request.State;
+        if (!state.ClaimUsage())
         {
             return;
         }
@@ -60,22 +60,22 @@ internal sealed partial class RequestRecorder(
             RecordTraffic(request, elapsed);
         }
 
-        if (entry.WouldRefuse is { } waived)
+        if (state.WouldRefuse is { } waived)
         {
             RecordUnenforced(request, waived);
         }
         else
         {
-            usage.Record(entry.Key?.Record, entry.Outcome, request.Client, counted: request.Listener != Listener.Admin);
+            usage.Record(state.Key?.Record, state.Outcome, request.Client, counted: request.Listener != Listener.Admin);
         }
     }
 
     public void End(IncomingRequest request)
     {
-        var elapsed = request.Log.Elapsed;
+        var elapsed = request.State.Elapsed;
         var logsLines = request.Settings.Gateway.AccessLog.Enabled;
         RecordUsage(request, elapsed);
-        telemetry.Count(RouteLabel(request), request.Log.Outcome, elapsed);
+        telemetry.Count(RouteLabel(request), request.State.Outcome, elapsed);
         if (!logsLines && request.Log.Span is null)
         {
             return;
@@ -84,7 +84,7 @@ internal sealed partial class RequestRecorder(
         var entry = Describe(request, elapsed);
         if (request.Log.Span is { } span)
         {
-            RequestTelemetry.EndSpan(span, entry, request.Context.Request.Scheme, request.Log.Route?.Config.Match.Path);
+            RequestTelemetry.EndSpan(span, entry, request.Context.Request.Scheme, request.State.Route?.Config.Match.Path);
         }
 
         if (logsLines)
@@ -98,7 +98,7 @@ internal sealed partial class RequestRecorder(
 
     private static string RouteLabel(IncomingRequest request) => request switch
     {
-        { Log.Route: { } route } => route.Id,
+        { State.Route: { } route } => route.Id,
         _ when request.Listener == Listener.Admin => "(admin)",
         _ => "(none)",
     };
@@ -106,25 +106,27 @@ internal sealed partial class RequestRecorder(
     private static AccessEntry Describe(IncomingRequest request, TimeSpan elapsed)
     {
         var log = request.Log;
+        var state = request.State;
         var settings = request.Settings;
         var response = request.Context.Response;
         var secret = log.Token.Id is null ? log.Token.Text : log.Token.Text[^Token.SecretLength..];
         var hasReplied = response.HasStarted || response.Headers.GrpcStatus.Count > 0;
-        var gotNoReply = !hasReplied && log.Outcome is Outcome.ClientClosed or Outcome.StreamClosed;
+        var gotNoReply = !hasReplied && state.Outcome is Outcome.ClientClosed or Outcome.StreamClosed;
         return new AccessEntry
         {
             RequestId = request.Id,
             Listener = request.Listener.LogName,
             Method = log.Line.Method.Length <= MaxMethodLength ? log.Line.Method : TokenShape.Mask,
             Target = log.Line.Target.ForLog(settings.Shape, settings.Gateway.Credentials.QueryParameters, secret),
-            Route = log.Route?.Id,
+            Route = state.Route?.Id,
             Status = gotNoReply ? ClientClosedStatus : response.StatusCode,
-            Outcome = log.Outcome,
-            WouldRefuse = log.WouldRefuse,
-            Limit = log.RefusingLimit,
-            Attempts = log.Attempts,
-            KeyId = log.Key?.Record.Id ?? log.Token.Id,
-            Owner = log.Key?.Record.Owner,
+            Outcome = state.Outcome,
+            WouldRefuse = state.WouldRefuse,
+            Limit = state.RefusingLimit,
+            Attempts = state.Attempts,
+            Units = state.BilledUnits,
+            KeyId = state.Key?.Record.Id ?? log.Token.Id,
+            Owner = state.Key?.Record.Owner,
             ClientIp = request.Client.Text,
             Duration = elapsed,
             TraceId = log.Span?.TraceId.ToHexString(),
@@ -133,18 +135,21 @@ internal sealed partial class RequestRecorder(
 
     private void RecordTraffic(IncomingRequest request, TimeSpan elapsed)
     {
-        var entry = request.Log;
+        var state = request.State;
         var status = request.Context.Response.StatusCode;
-        var measure = entry.Outcome switch
+        var measure = state.Outcome switch
         {
-            Outcome.Ok when entry.Attempts > 0 => Measures.OfStatus(status),
+            Outcome.Ok when state.Attempts > 0 => Measures.OfStatus(status),
             Outcome.BadGateway or Outcome.GatewayTimeout or Outcome.NoDestination or Outcome.StoreUnavailable or Outcome.InternalError => Measures.Failed,
             _ => Measures.Other,
         };
-        var keyId = IsBadKey(entry.WouldRefuse) ? null : entry.Key?.Record.Id;
+
+        // Anyone can send a wrong secret for an id, which must not show among that key's routes or push out its failures.
+        var isUseOfKey = state.Outcome != Outcome.WrongSecret && !IsBadKey(state.WouldRefuse);
+        var keyId = isUseOfKey ? state.Key?.Record.Id : null;
         traffic.Count(keyId, RouteLabel(request), measure, elapsed);
 
-        var failed = entry.Outcome == Outcome.Ok ? status >= StatusCodes.Status400BadRequest : entry.Outcome is not (Outcome.ClientClosed or Outcome.StreamClosed);
+        var failed = state.Outcome == Outcome.Ok ? status >= StatusCodes.Status400BadRequest : state.Outcome is not (Outcome.ClientClosed or Outcome.StreamClosed);
         if (failed && keyId is not null && traffic.HasRoomForFailure(keyId))
         {
             var line = Describe(request, elapsed);
@@ -156,7 +161,7 @@ internal sealed partial class RequestRecorder(
 
     private void RecordUnenforced(IncomingRequest request, Outcome waived)
     {
-        var key = request.Log.Key?.Record;
+        var key = request.State.Key?.Record;
         var keyIsBad = IsBadKey(waived);
         if (keyIsBad)
         {
@@ -164,7 +169,7 @@ internal sealed partial class RequestRecorder(
             usage.Record(key, waived, request.Client, counted: false);
         }
 
-        usage.Record(keyIsBad ? null : key, request.Log.Outcome, request.Client);
+        usage.Record(keyIsBad ? null : key, request.State.Outcome, request.Client);
 
         // Anyone can send a wrong secret for an id, and the per-IP limit is the address's own.
         var keyId = waived is Outcome.WrongSecret or Outcome.IpRateLimited ? null : key?.Id;

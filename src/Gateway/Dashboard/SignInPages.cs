@@ -140,7 +140,7 @@ internal sealed class SignInPages(Authenticator authenticator, Sessions sessions
         }
 
         // A cookie that outlived its key is not a use of the token, and must raise no alert.
-        request.Log.Key = caller.Refused ? null : key.Value;
+        request.State.Key = caller.Refused ? null : key.Value;
         return caller.Select(found => new SignedIn(found, found.Tenant is { } owner ? $"{owner} · {found.Key?.Name}" : $"{found.Key?.Name}"));
     }
 }

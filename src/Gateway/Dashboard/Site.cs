@@ -61,7 +61,7 @@ internal sealed class Site(SiteMap map, SignInPages signIn, TimeProvider time)
         if (signedIn.Refused)
         {
             var next = posted || path is [] ? "" : $"?next={Uri.EscapeDataString(incoming.Settings.Shape.Redact(incoming.Line.Target.Path))}";
-            incoming.Log.Outcome = signedIn.Refusal.Outcome;
+            incoming.State.Outcome = signedIn.Refusal.Outcome;
             return signedIn.Refusal.Outcome == Outcome.StoreUnavailable ? signedIn.Refusal : page.Redirect($"/login{next}");
         }
 

@@ -27,13 +27,13 @@ internal sealed class CrossOrigin(ICorsService cors)
 
     public static void AnswerPreflight(IncomingRequest request)
     {
-        request.Log.Outcome = Outcome.Preflight;
+        request.State.Outcome = Outcome.Preflight;
         request.Context.Response.StatusCode = StatusCodes.Status204NoContent;
     }
 
     public void Write(IncomingRequest request)
     {
-        if (request.Settings.Gateway.Cors.AllowedOrigins.Count == 0 || request.Log.Route is { AllowsCors: false })
+        if (request.Settings.Gateway.Cors.AllowedOrigins.Count == 0 || request.State.Route is { AllowsCors: false })
         {
             return;
         }

@@ -47,7 +47,7 @@ internal sealed class OpenRequests(Authenticator authenticator, IStoreHealth hea
         {
             if (call.Request.Context.Response.HasStarted)
             {
-                recorder.RecordUsage(call.Request, call.Request.Log.Elapsed);
+                recorder.RecordUsage(call.Request, call.Request.State.Elapsed);
             }
         });
 

@@ -57,7 +57,7 @@ internal sealed class RequestChecks(
             : await AdmitWithKeyAsync(request, anonymous, credential);
         if (!admission.Refused)
         {
-            request.Log.WouldRefuse = overAddressLimit?.Outcome;
+            request.State.WouldRefuse = overAddressLimit?.Outcome;
             return admission;
         }
 
@@ -151,7 +151,7 @@ internal sealed class RequestChecks(
             return tooLarge;
         }
 
-        request.Log.WouldRefuse = waived.Outcome;
+        request.State.WouldRefuse = waived.Outcome;
         return anonymous;
     }
 

@@ -41,6 +41,9 @@ internal readonly record struct AccessEntry
 
     public int Attempts { get; init; }
 
+    /// <summary>Null unless the request was billed.</summary>
+    public long? Units { get; init; }
+
     public string? KeyId { get; init; }
 
     public string? Owner { get; init; }
@@ -125,6 +128,11 @@ internal sealed class AccessLog : IDisposable
             if (entry.Attempts > 1)
             {
                 json.WriteNumber("attempts"u8, entry.Attempts);
+            }
+
+            if (entry.Units is { } units)
+            {
+                json.WriteNumber("units"u8, units);
             }
 
             json.WriteEndObject();

@@ -62,6 +62,24 @@ public class TrafficTests(SharedRedis redis) : Scene
     }
 
     [Fact]
+    public async Task Wrong_secrets_for_a_keys_id_show_in_neither_its_routes_nor_its_failures()
+    {
+        var gateway = await StartAsync();
+        var key = await gateway.CreateAsync(new { scope = "READ" });
+        (await gateway.GetAsync("/api/billing/x", key.Bearer)).Expect(403);
+
+        for (var guess = 0; guess < 60; guess++)
+        {
+            (await gateway.GetAsync("/x", Http.Bearer($"zlk_live_{key.Id}.{new string('A', 43)}"))).Expect(401);
+        }
+
+        await gateway.DisposeAsync();
+        var restarted = await StartAsync();
+        Assert.Equal("""{"billing":1}""", (await restarted.ApiAsync("GET", $"/api/keys/{key.Id}/usage")).Json["by_route"]!.ToJsonString());
+        Assert.Equal(403, (int)Assert.Single((await restarted.ApiAsync("GET", $"/api/keys/{key.Id}/failures")).Items)!["status"]!);
+    }
+
+    [Fact]
     public void No_two_series_of_a_chart_have_one_colour()
     {
         var outcomes = Enum.GetValues<Outcome>().ToDictionary(outcome => outcome.Name(), _ => 10L);

@@ -25,8 +25,12 @@ internal class BackendClients(LiveSettings live) : ForwarderHttpClientFactory
         live.Current.BackendTls.GetValueOrDefault(context.ClusterId ?? "")?.ApplyTo(handler.SslOptions);
 
         // Latin-1 on both sides passes every header byte as it came.
-        handler.RequestHeaderEncodingSelector = (_, _) => Encoding.Latin1;
         handler.ResponseHeaderEncodingSelector = (_, _) => Encoding.Latin1;
+        handler.RequestHeaderEncodingSelector = (name, attempt) =>
+        {
+            Delivery.NoteHeaderWritten(name, attempt);
+            return Encoding.Latin1;
+        };
 
         // The gateway's own span is already in the traceparent header.
         handler.ActivityHeadersPropagator = null;

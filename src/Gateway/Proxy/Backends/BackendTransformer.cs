@@ -56,6 +56,7 @@ internal sealed class BackendTransformer(BackendCall call, DestinationConfig des
         var prefix = Target.Path.Length == 0 ? new Uri(destinationPrefix).AbsoluteUri : destinationPrefix.AsSpan().TrimEnd('/');
         proxyRequest.RequestUri = new Uri(string.Concat(prefix, Target.Path, Target.Query), Verbatim);
         call.SentMethod = proxyRequest.Method.Method;
+        Delivery.Watch(proxyRequest, call.Request.State);
     }
 
     public override async ValueTask<bool> TransformResponseAsync(HttpContext httpContext, HttpResponseMessage? proxyResponse, CancellationToken cancellationToken)

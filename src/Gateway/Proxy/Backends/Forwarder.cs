@@ -8,6 +8,8 @@ namespace Gateway.Proxy.Backends;
 /// <summary>Sends an admitted request to a backend, and again where that is safe.</summary>
 internal sealed class Forwarder
 {
+    private static readonly TimeSpan HangUpShowsWithin = TimeSpan.FromMilliseconds(500);
+
     private readonly DestinationSender _sender;
     private readonly OpenRequests _open;
     private readonly RequestDelegate _withinTimeout;
@@ -38,7 +40,16 @@ internal sealed class Forwarder
             error = route.Config.Timeout is null ? await SendUntilAnsweredAsync(call) : await SendWithinTimeoutAsync(call);
         }
 
-        return ForwardingErrors.Explain(call, error);
+        var refusal = ForwardingErrors.Explain(call, error);
+        var uploadBrokeOff = error == ForwarderError.RequestBodyClient && refusal?.Outcome == Outcome.BadRequest;
+        return uploadBrokeOff ? await ExplainBrokenUploadAsync(context) : refusal;
+    }
+
+    // Kestrel fails a body that was cut short just as it does a malformed one, and tells of the hang-up a moment later.
+    private static async Task<Refusal> ExplainBrokenUploadAsync(HttpContext context)
+    {
+        await Task.Delay(HangUpShowsWithin, context.RequestAborted).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        return Refusal.Of(context.RequestAborted.IsCancellationRequested ? Outcome.ClientClosed : Outcome.BadRequest);
     }
 
     private static ForwarderError LastError(HttpContext context) => context.GetForwarderErrorFeature()?.Error ?? ForwarderError.None;
@@ -55,7 +66,7 @@ internal sealed class Forwarder
         var retries = Retries.Begin(call);
         while (true)
         {
-            call.Request.Log.Attempts++;
+            call.Request.State.Attempts++;
             var error = DestinationChoice.Only(call.Route) is { } only ? await _sender.SendAsync(call, only) : await ChooseAndSendAsync(call);
             if (error == ForwarderError.None || !await retries.TryPrepareAsync(error))
             {

@@ -72,7 +72,7 @@ internal static class ForwardingErrors
             return Refusal.Of(Outcome.StreamClosed);
         }
 
-        call.Request.Log.Outcome = Outcome.StreamClosed;
+        call.Request.State.Outcome = Outcome.StreamClosed;
         GrpcStatus.Write(context.Response, reason, call.Request.Settings.Shape);
         return null;
     }

@@ -33,7 +33,7 @@ internal readonly struct Retries
     {
         var context = _call.Request.Context;
         var failure = Classify(context, error);
-        var isWanted = _call.Request.Log.Attempts <= MostOf(_call) && _call.ClosedBecause is null && !context.RequestAborted.IsCancellationRequested;
+        var isWanted = _call.Request.State.Attempts <= MostOf(_call) && _call.ClosedBecause is null && !context.RequestAborted.IsCancellationRequested;
         if (!isWanted || !IsSafeAfter(failure) || DestinationChoice.Last(_call) is not { } failed)
         {
             return false;
@@ -49,9 +49,10 @@ internal readonly struct Retries
             return false;
         }
 
+        _call.Request.State.HasReachedBackend = false;
         if (!hasAnother && failure == Failure.NotConnected)
         {
-            var pause = PauseForSameDestination * _call.Request.Log.Attempts * (0.5 + Random.Shared.NextDouble());
+            var pause = PauseForSameDestination * _call.Request.State.Attempts * (0.5 + Random.Shared.NextDouble());
             await Task.Delay(pause, context.RequestAborted).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 

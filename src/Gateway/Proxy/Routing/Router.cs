@@ -39,7 +39,7 @@ internal sealed class Router(EndpointMatcher endpoints)
         var meant = isTunnel ? HttpMethods.Get : method;
         var routedAs = isTunnel && await endpoints.FindAsync(context, meant) is null ? method : meant;
         var route = await endpoints.FindAsync(context, routedAs);
-        request.Log.Route = route;
+        request.State.Route = route;
         if (route is null)
         {
             return NoRoute;

@@ -1,0 +1,62 @@
+using System.Diagnostics;
+using Gateway.Billing;
+using Gateway.Configuration.Routes;
+using Gateway.Keys.Caching;
+using Gateway.Outcomes;
+using Gateway.RateLimits;
+
+namespace Gateway.Access;
+
+/// <summary>
+/// How far a request has got. Each step notes here what it found, so that billing, retries, the reply's headers and the
+/// records know of a request that ends early too. No check of a key or a limit reads it.
+/// </summary>
+/// <param name="started">A <see cref="Stopwatch"/> timestamp.</param>
+internal sealed class RequestState(long started)
+{
+    private int _usageRecorded;
+    private Purchase? _unsettled;
+
+    public TimeSpan Elapsed => Stopwatch.GetElapsedTime(started);
+
+    /// <summary>The key that the token named, also when it is refused.</summary>
+    public CachedKey? Key { get; set; }
+
+    public RoutePolicy? Route { get; set; }
+
+    /// <summary>The tightest limit so far.</summary>
+    public Verdict Limit { get; set; }
+
+    /// <summary>The tightest quota.</summary>
+    public Verdict Quota { get; set; }
+
+    /// <summary>ip, key, owner, route or quota, if one of them refused.</summary>
+    public string? RefusingLimit => this switch
+    {
+        { Quota.Decision: Decision.Refused } => Quota.Window?.Policy,
+        { Limit.Decision: Decision.Refused } => Limit.Window?.Policy,
+        _ => null,
+    };
+
+    public Outcome Outcome { get; set; }
+
+    /// <summary>How the request would have ended if its route were Required.</summary>
+    public Outcome? WouldRefuse { get; set; }
+
+    /// <summary>How often a backend was tried.</summary>
+    public int Attempts { get; set; }
+
+    /// <summary>The headers of the latest attempt were written to a backend's connection.</summary>
+    public bool HasReachedBackend { get; set; }
+
+    /// <summary>Null unless the request was billed.</summary>
+    public long? BilledUnits { get; set; }
+
+    public void Open(Purchase purchase) => _unsettled = purchase;
+
+    /// <summary>Gives it only once.</summary>
+    public Purchase? ClaimPurchase() => Interlocked.Exchange(ref _unsettled, null);
+
+    /// <summary>True only the first time: a stream is counted while it is open, and not again when it ends.</summary>
+    public bool ClaimUsage() => Interlocked.Exchange(ref _usageRecorded, 1) == 0;
+}
