@@ -6,23 +6,23 @@ using Gateway.RateLimits;
 
 namespace Gateway.Access;
 
-/// <summary>Charges a request to its quota, and decides by its end whether it is billed.</summary>
-internal sealed class RequestBilling(UnitMeter meter)
+/// <summary>Takes a request's cost from its quota, and decides by its end whether it is billed.</summary>
+internal sealed class RequestBilling(Biller biller)
 {
-    public bool IsUsedUp(Charge charge, RoutePolicy route) => meter.IsUsedUp(charge, route.Cost);
+    public bool IsUsedUp(CachedKey key, TermsInForce terms, RoutePolicy route) => biller.IsUsedUp(key.Record, terms, route.Cost);
 
     /// <returns>Null if it may go on.</returns>
-    public async ValueTask<Refusal?> ChargeAsync(IncomingRequest request, CachedKey key, Charge charge, RoutePolicy route)
+    public async ValueTask<Refusal?> TakeAsync(IncomingRequest request, CachedKey key, TermsInForce terms, RoutePolicy route)
     {
-        var purchase = await meter.TakeAsync(key, charge, route.Id, route.Cost);
-        request.State.Quota = purchase.Verdict;
-        switch (purchase.Verdict.Decision)
+        var bill = await biller.TakeAsync(key.Record, terms, route.Id, route.Cost);
+        request.State.Quota = bill.Verdict;
+        switch (bill.Verdict.Decision)
         {
             case Decision.Admitted:
-                request.State.Open(purchase);
+                request.State.Open(bill);
                 return null;
             case Decision.Refused:
-                return new Refusal(Outcome.QuotaExceeded) { RetryAfter = purchase.Verdict.ResetInSeconds };
+                return RefusalOf(bill);
             default:
                 return Refusal.StoreUnavailable;
         }
@@ -31,27 +31,36 @@ internal sealed class RequestBilling(UnitMeter meter)
     /// <summary>As the reply begins, or when the request ends without one. Only the first call counts.</summary>
     public void Settle(IncomingRequest request)
     {
-        if (request.State.ClaimPurchase() is not { } purchase)
+        var state = request.State;
+        if (state.ClaimBill() is not { } bill)
         {
             return;
         }
 
-        var isBilled = request.State.Outcome switch
+        if (!IsBilled(request))
         {
-            Outcome.Ok => request.Context.Response.StatusCode < StatusCodes.Status500InternalServerError,
+            biller.Refund(bill);
+            state.Quota = bill.Verdict with { Remaining = bill.Verdict.Remaining + bill.Units };
+        }
+        else if (biller.Bill(bill))
+        {
+            state.BilledUnits = bill.Units;
+        }
+    }
 
-            // The backend has the request. If hanging up made it free, a quota would bound nothing.
-            Outcome.ClientClosed => request.State.HasReachedBackend,
-            _ => false,
-        };
-        meter.Settle(purchase, isBilled);
-        if (isBilled)
-        {
-            request.State.BilledUnits = purchase.Cost;
-        }
-        else
-        {
-            request.State.Quota = purchase.Verdict with { Remaining = purchase.Verdict.Remaining + purchase.Cost };
-        }
+    private static bool IsBilled(IncomingRequest request) => request.State.Outcome switch
+    {
+        Outcome.Ok => request.Context.Response.StatusCode < StatusCodes.Status500InternalServerError,
+
+        // If hanging up made a request free once the backend has it, a quota would bound nothing.
+        Outcome.ClientClosed => request.State.HasReachedBackend,
+        _ => false,
+    };
+
+    private static Refusal RefusalOf(PendingBill bill)
+    {
+        var left = bill.Verdict.Remaining;
+        var detail = left > 0 ? $"This request {QuotaWords.Shortfall(bill.Units, left)} of the quota for this period" : null;
+        return new Refusal(Outcome.QuotaExceeded, detail) { RetryAfter = bill.Verdict.ResetInSeconds };
     }
 }

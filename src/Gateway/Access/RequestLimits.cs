@@ -5,24 +5,24 @@ using Gateway.RateLimits;
 namespace Gateway.Access;
 
 /// <summary>Charges a request to its rate limits. Null means that it may go on.</summary>
-internal sealed class RequestLimits(Allowances allowances, RateLimiter limiter)
+internal sealed class RequestLimits(LimitReservations reservations, Limiter limiter)
 {
     public ValueTask<Refusal?> ChargeAddressAsync(IncomingRequest request) =>
-        TakeAsync(request, allowances.ForAddress(request.Client.Address, request.Settings.Gateway.RateLimits.PerIp), Outcome.IpRateLimited);
+        TakeAsync(request, reservations.ForAddress(request.Client.Address, request.Settings.Gateway.RateLimits.PerIp), Outcome.IpRateLimited);
 
     /// <summary>A route that needs no key counts its own limit for each address.</summary>
     public ValueTask<Refusal?> ChargeAnonymousAsync(IncomingRequest request, RouteLimit? route) =>
-        route is null ? default : TakeAsync(request, allowances.ForAddress(request.Client.Address, route.Limits, route), Outcome.RateLimited);
+        route is null ? default : TakeAsync(request, reservations.ForAddress(request.Client.Address, route.Limits, route), Outcome.RateLimited);
+
+    public TermsInForce TermsOf(IncomingRequest request, CachedKey key, RouteLimit? route) =>
+        key.TermsOn(route, request.Settings.Gateway.RateLimits, reservations);
 
     /// <summary>The limits of the key, its owner and the route, which are charged together.</summary>
-    public Charge ChargeOf(IncomingRequest request, CachedKey key, RouteLimit? route) =>
-        key.ChargeFor(route, request.Settings.Gateway.RateLimits, allowances);
+    public ValueTask<Refusal?> ChargeKeyAsync(IncomingRequest request, TermsInForce terms) => TakeAsync(request, terms.Limits, Outcome.RateLimited);
 
-    public ValueTask<Refusal?> ChargeKeyAsync(IncomingRequest request, Charge charge) => TakeAsync(request, charge.Allowance, Outcome.RateLimited);
-
-    private async ValueTask<Refusal?> TakeAsync(IncomingRequest request, Allowance? allowance, Outcome whenRefused)
+    private async ValueTask<Refusal?> TakeAsync(IncomingRequest request, Reservation? reservation, Outcome whenRefused)
     {
-        var verdict = await limiter.TakeAsync(allowance);
+        var verdict = await limiter.TakeAsync(reservation);
         request.State.Limit = request.State.Limit.Tighter(verdict);
         return verdict.Decision switch
         {

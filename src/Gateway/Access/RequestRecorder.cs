@@ -15,6 +15,7 @@ namespace Gateway.Access;
 internal sealed partial class RequestRecorder(
     UsageRecorder usage,
     TrafficRecorder traffic,
+    FailureRecorder failures,
     RolloutRecorder rollout,
     RequestTelemetry telemetry,
     AccessLog accessLog,
@@ -150,12 +151,12 @@ internal sealed partial class RequestRecorder(
         traffic.Count(keyId, RouteLabel(request), measure, elapsed);
 
         var failed = state.Outcome == Outcome.Ok ? status >= StatusCodes.Status400BadRequest : state.Outcome is not (Outcome.ClientClosed or Outcome.StreamClosed);
-        if (failed && keyId is not null && traffic.HasRoomForFailure(keyId))
+        if (failed && keyId is not null && failures.HasRoomFor(keyId))
         {
             var line = Describe(request, elapsed);
             var path = line.Target.Split('?')[0];
             path = path[..Math.Min(path.Length, MaxFailedPathLength)];
-            traffic.Add(new Failure(time.Now(), line.RequestId, keyId, line.Method, path, line.Route, line.Status, line.Outcome.Name(), line.Limit));
+            failures.Add(new Failure(time.Now(), line.RequestId, keyId, line.Method, path, line.Route, line.Status, line.Outcome.Name(), line.Limit));
         }
     }
 

@@ -15,7 +15,7 @@ namespace Gateway.Access;
 internal sealed class RequestState(long started)
 {
     private int _usageRecorded;
-    private Purchase? _unsettled;
+    private PendingBill? _unsettled;
 
     public TimeSpan Elapsed => Stopwatch.GetElapsedTime(started);
 
@@ -52,10 +52,10 @@ internal sealed class RequestState(long started)
     /// <summary>Null unless the request was billed.</summary>
     public long? BilledUnits { get; set; }
 
-    public void Open(Purchase purchase) => _unsettled = purchase;
+    public void Open(PendingBill bill) => _unsettled = bill;
 
     /// <summary>Gives it only once.</summary>
-    public Purchase? ClaimPurchase() => Interlocked.Exchange(ref _unsettled, null);
+    public PendingBill? ClaimBill() => Interlocked.Exchange(ref _unsettled, null);
 
     /// <summary>True only the first time: a stream is counted while it is open, and not again when it ends.</summary>
     public bool ClaimUsage() => Interlocked.Exchange(ref _usageRecorded, 1) == 0;

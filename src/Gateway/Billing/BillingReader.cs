@@ -11,7 +11,12 @@ using Gateway.Usage;
 namespace Gateway.Billing;
 
 /// <param name="Period">day or month.</param>
-public sealed record QuotaUse(string Period, long Limit, long Used, long Remaining, DateTime ResetsAt);
+/// <param name="Remaining">What is neither used nor reserved.</param>
+public sealed record QuotaUse(string Period, long Limit, long Used, long Remaining, DateTime ResetsAt)
+{
+    /// <summary>Set aside for a node's next requests, or billed and not yet written.</summary>
+    public long Reserved { get; init; }
+}
 
 public sealed record Billed(long Requests, long Units);
 
@@ -23,9 +28,6 @@ public sealed record OwnerUsage(
 /// <summary>Reads the ledger for a caller.</summary>
 internal sealed class BillingReader(ILedger ledger, OwnerService owners, IKeyStore keys, Func<KeyRules> rules, Func<UsageSettings> settings, TimeProvider time)
 {
-    private const int OwnersPerRead = 500;
-    private const int OwnersAtOnce = 50;
-
     // A request may name the whole of a period that has only begun.
     private const int MostDaysAhead = 366;
 
@@ -37,8 +39,9 @@ internal sealed class BillingReader(ILedger ledger, OwnerService owners, IKeySto
         return await Task.WhenAll(terms.Quota.All.Select(async limit =>
         {
             var period = terms.PeriodAround(time.Today(), limit.Period);
-            var used = await ledger.UsedAsync(Allowances.SubjectOf("", owner.Name), period);
-            return new QuotaUse(limit.PeriodName, limit.Units, used, Math.Max(limit.Units - used, 0), period.End);
+            var standing = await ledger.StandingAsync(Account.OfOwner(owner.Name), period);
+            var remaining = Math.Max(limit.Units - standing.Taken, 0);
+            return new QuotaUse(limit.PeriodName, limit.Units, standing.Used, remaining, period.End) { Reserved = standing.Reserved };
         }));
     }
 
@@ -60,7 +63,7 @@ internal sealed class BillingReader(ILedger ledger, OwnerService owners, IKeySto
     {
         if ((name ?? caller.Tenant) is not { } only)
         {
-            return ParseRange(from, to, OwnerRecord.FirstOfMonth).Select(RowsOfAllAsync);
+            return ParseRange(from, to, OwnerRecord.FirstOfMonth).Select(ledger.ReadAllAsync);
         }
 
         var owner = await FindBilledAsync(caller, only);
@@ -135,23 +138,5 @@ internal sealed class BillingReader(ILedger ledger, OwnerService owners, IKeySto
     {
         var newest = await keys.ListAsync(new KeyFilter(owner, KeyStatus.Active), new Paging(1), time.Now());
         return newest.Items is [var key] ? key.Plan : RateLimitSettings.DefaultPlan;
-    }
-
-    private async IAsyncEnumerable<LedgerRow> RowsOfAllAsync(DayRange days)
-    {
-        var names = await ledger.ListOwnersAsync(days, after: "", OwnersPerRead);
-        while (names.Count > 0)
-        {
-            foreach (var some in names.Chunk(OwnersAtOnce))
-            {
-                var ofEach = await Task.WhenAll(some.Select(name => ledger.ReadAsync(name, days)));
-                foreach (var row in ofEach.SelectMany(rows => rows))
-                {
-                    yield return row;
-                }
-            }
-
-            names = await ledger.ListOwnersAsync(days, after: names[^1], OwnersPerRead);
-        }
     }
 }

@@ -53,7 +53,7 @@ internal static class CommandLine
             DoctorCommand.Build(),
             KeyCommands.Build(),
             OwnerCommands.Build(),
-            OwnerCommands.BuildUsage(),
+            UsageCommands.Build(),
         };
         ServerCommands.AsServe(root);
         return root;

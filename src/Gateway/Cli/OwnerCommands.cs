@@ -6,12 +6,12 @@ using Gateway.SignIn;
 
 namespace Gateway.Cli;
 
-/// <summary><c>gateway owners</c> and <c>gateway usage</c>.</summary>
+/// <summary><c>gateway owners</c>.</summary>
 internal static class OwnerCommands
 {
     private static readonly Argument<string> Owner = new("owner") { Description = "The owner's name, as its keys have it." };
-    private static readonly Option<string> From = new("--from") { Description = "The first UTC day. The default starts the billing month.", HelpName = "DATE" };
-    private static readonly Option<string> To = new("--to") { Description = "The last UTC day. The default is today.", HelpName = "DATE" };
+    public static readonly Option<string> From = new("--from") { Description = "The first UTC day. The default starts the billing month.", HelpName = "DATE" };
+    public static readonly Option<string> To = new("--to") { Description = "The last UTC day. The default is today.", HelpName = "DATE" };
 
     public static Command Build() => new("owners", "Manage customers through a running gateway, with the key in GATEWAY_TOKEN.")
     {
@@ -28,29 +28,13 @@ internal static class OwnerCommands
         Link(),
     };
 
-    public static Command BuildUsage()
-    {
-        var file = new Argument<string?>("file") { Description = "Where to write it. The default is standard output.", Arity = ArgumentArity.ZeroOrOne };
-        var format = new Option<string>("--format") { Description = "The form of the rows.", DefaultValueFactory = _ => "csv" };
-        format.AcceptOnlyFromAmong("csv", "json");
-        var owner = new Option<string>("--owner") { Description = "Only this owner's rows." };
-        var export = new Command("export", "Write requests and units by day, owner and route.") { file, From, To, format, owner };
-        export.SetAction(async (parsed, _) =>
-        {
-            using var api = new ApiClient(parsed);
-            var path = ApiClient.Query(InRange("api/usage/export", parsed), ("format", parsed.GetValue(format)), ("owner", parsed.GetValue(owner)));
-            await OutputFile.WriteAsync(parsed.GetValue(file), output => api.DownloadAsync(path, output));
-        });
-        return new Command("usage", "Figures for billing, through a running gateway.") { ApiClient.Url, export };
-    }
-
     public static string PathOf(string? owner) => owner is null or "" or "." or ".."
         ? throw new UsageException("Give an owner's name. Find it with: gateway owners list")
         : $"api/owners/{Uri.EscapeDataString(owner)}";
 
     private static string PathOf(ParseResult parsed) => PathOf(parsed.GetValue(Owner));
 
-    private static string InRange(string path, ParseResult parsed) =>
+    public static string InRange(string path, ParseResult parsed) =>
         ApiClient.Query(path, ("from", parsed.GetValue(From)), ("to", parsed.GetValue(To)));
 
     private static Command List()

@@ -20,7 +20,7 @@ internal static class OwnerPrinter
             ["Billing day", $"{owner.BillingDay}"],
             ["Active keys", $"{owner.ActiveKeys}"],
             ["Metadata", string.Join(", ", owner.Metadata.Select(pair => $"{pair.Key}={pair.Value}"))],
-            .. owner.Quotas.Select(quota => new[] { $"This {quota.Period}", $"{quota.Used} of {quota.Limit} units, until {KeyPrinter.Time(quota.ResetsAt)}" }),
+            .. owner.Quotas.Select(quota => new[] { $"This {quota.Period}", Describe(quota) }),
         ];
         Terminal.Table(null, rows.Where(row => !string.IsNullOrEmpty(row[1])));
     }
@@ -42,6 +42,12 @@ internal static class OwnerPrinter
             Console.WriteLine();
             Terminal.Table(["DAY", "REQUESTS", "UNITS"], usage.Series.Where(day => day.Requests > 0).Select(day => Row(day.Date.ToIso(), day.Requests, day.Units)));
         }
+    }
+
+    private static string Describe(QuotaUse quota)
+    {
+        var reserved = quota.Reserved > 0 ? $" and {quota.Reserved} reserved" : "";
+        return $"{quota.Used} of {quota.Limit} units{reserved}, until {KeyPrinter.Time(quota.ResetsAt)}";
     }
 
     private static string[] Row(string name, long requests, long units) => [name, $"{requests}", $"{units}"];

@@ -29,7 +29,7 @@ internal static class FileChecks
             nearest = parent;
         }
 
-        return [OfKeys(directory), OfDisk(nearest.FullName)];
+        return [OfKeys(directory), .. OfBills(directory), OfDisk(nearest.FullName)];
     }
 
     public static IEnumerable<Check> OfCertificates(Snapshot settings, string folder) =>
@@ -63,15 +63,28 @@ internal static class FileChecks
             return new(Health.Ok, Store, $"{directory.FullPath} holds no keys yet.");
         }
 
+        return OfFile(SqliteSchema.Keys, directory.KeysFile, KeysDatabase.Damaged);
+    }
+
+    private static Check[] OfBills(DataDirectory directory)
+    {
+        var isExpected = directory.Format >= SqliteSchema.Billing.FirstVersion || File.Exists(directory.BillingFile);
+        return isExpected ? [OfFile(SqliteSchema.Billing, directory.BillingFile, BillingDatabase.Damaged)] : [];
+    }
+
+    private static Check OfFile(SqliteSchema schema, string path, Func<string, Exception, ExpectedFailureException> damaged)
+    {
         try
         {
-            using var keys = SqliteSchema.Keys.Open(directory.KeysFile);
-            SqliteSchema.CheckPages(keys, directory.KeysFile);
-            return new(Health.Ok, Store, $"{directory.KeysFile} is whole, and of format {SqliteSchema.Version}.");
+            using var session = schema.OpenAnyVersion(path);
+            SqliteSchema.CheckPages(session, path);
+            var version = SqliteSchema.VersionOf(session);
+            var outlook = version < SqliteSchema.Version ? $" It is migrated to format {SqliteSchema.Version} at its first use, with no way back." : "";
+            return new(Health.Ok, Store, $"{path} is whole, and of format {version}.{outlook}");
         }
-        catch (Exception error) when (error is ExpectedFailureException || SqliteFaults.IsDamage(error) || SqliteFaults.IsFileFault(error))
+        catch (Exception error) when (error is ExpectedFailureException || SqliteFaults.IsFileFault(error))
         {
-            return new(Health.Failed, Store, (error as ExpectedFailureException ?? KeysDatabase.Damaged(directory.KeysFile, error)).Message);
+            return new(Health.Failed, Store, (error as ExpectedFailureException ?? damaged(path, error)).Message);
         }
     }
 

@@ -3,6 +3,7 @@ using System.Text.RegularExpressions;
 using Gateway.Alerts.Detectors;
 using Gateway.Alerts.Storage;
 using Gateway.Dashboard.Storage;
+using Gateway.Metering;
 using Gateway.RateLimits;
 using Gateway.RateLimits.Storage;
 using Gateway.Store.Redis;
@@ -20,7 +21,7 @@ internal sealed partial class ActivityConversion(
     private const int NamesAtOnce = 200;
     private const int ProgressEvery = 20_000;
 
-    private readonly RedisUsageStore _usage = new(redis, new RedisUsageLayout(redis));
+    private readonly RedisUsageStore _usage = new(redis, new RedisUsageLayout(redis), NodeId.New());
     private readonly RedisAlertStore _alerts = new(redis);
     private readonly SqliteUsageWriter _usageRows = new(target);
 

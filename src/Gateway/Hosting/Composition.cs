@@ -13,6 +13,7 @@ using Gateway.Keys.Caching;
 using Gateway.Keys.Owners;
 using Gateway.Keys.Transfer;
 using Gateway.Management;
+using Gateway.Metering;
 using Gateway.Proxy;
 using Gateway.Proxy.Backends;
 using Gateway.Proxy.Routing;
@@ -49,6 +50,7 @@ internal static class Composition
         return services
             .AddSingleton(TimeProvider.System)
             .AddSingleton(live)
+            .AddSingleton(NodeId.New())
             .AddSingleton(settings.Gateway.Store)
             .AddSingleton(settings.Gateway.Keys)
             .AddSingleton(() => live.Current.Gateway.OutageGrace)
@@ -80,27 +82,37 @@ internal static class Composition
             .AddSingleton(() => live.Current.Gateway.Geo)
             .AddSingleton(() => live.Current.Gateway.Alerts)
             .AddSingleton<KeyVerifier>().AddSingleton<KeyImporter>().AddSingleton<AuditTrail>()
-            .AddSingleton<Allowances>().AddSingleton<UsageRecorder>().AddSingleton<UsageReader>().AddSingleton<Geography>()
+            .AddSingleton<LimitReservations>().AddSingleton<UsageReader>().AddSingleton<Geography>()
             .AddSingleton<AlertService>()
             .AddSingleton<IDetector, RefusalDetector>().AddSingleton<IDetector, PlaceDetector>().AddSingleton<IDetector, VolumeDetector>()
-            .AddSingleton<UnitMeter>().AddSingleton<QuotaAlerts>().AddSingleton<BillingReader>().AddSingleton<RequestBilling>()
+            .AddSingleton<Biller>().AddSingleton<BillingReader>().AddSingleton<BillingTransfer>().AddSingleton<RequestBilling>()
             .AddSingleton<TrafficReader>().AddSingleton<Tickets>().AddSingleton<PortalLinks>().AddSingleton<SingleSignOn>()
             .AddSingleton<RequestTelemetry>()
             .AddSingleton(provider => new AccessLog(AccessLog.OpenOutput(live.AtStart.Gateway.AccessLog), provider.GetRequiredService<Meter>()))
             .AddSingleton<ClientAddresses>().AddSingleton<RequestReader>().AddSingleton<Authenticator>().AddSingleton<RequestLimits>()
             .AddSingleton<RequestRecorder>().AddSingleton<ReplyHeaders>().AddSingleton<RolloutReport>()
             .AddSingleton<InlineScheduling>().AddSingleton<ProxyProtocol>().AddSingleton<Listeners>().AddSingleton<AdminListener>().AddSingleton<InternalListener>();
+        AddMetering(services);
         AddProxy(services, live);
         ManagementApi.AddTo(services);
         Site.AddTo(services);
         services.AddSingleton(provider => new CurlLine(() => provider.GetRequiredService<Listeners>().UrlsOf(Listener.Proxy).First()));
 
-        // They stop in the reverse order: the server first, then the last usage flush, then the alerts that it finds.
-        // The store's own were added before these, and so stop last.
-        services.AddWorker<RateLimiter>().AddWorker<Webhook>().AddWorker<DetectorRunner>().AddWorker<UsageFlusher>()
-            .AddWorker<LedgerRecorder>().AddWorker<TrafficRecorder>().AddWorker<RolloutRecorder>()
+        // They stop in the reverse order: the server first, then the last flush, then the reservations, then the alerts
+        // that those two find. The store's own were added before these, and so stop last.
+        services.AddWorker<Webhook>().AddWorker<DetectorRunner>().AddWorker<QuotaAlerts>().AddWorker<Limiter>().AddWorker<Flusher>()
             .AddWorker<OpenRequests>().AddWorker<SettingsReloader>().AddWorker<CertificateRenewal>();
     }
+
+    private static void AddMetering(IServiceCollection services) => services
+        .AddSingleton<Pace>()
+        .AddSingleton<DroppedStatistics>()
+        .AddSingleton(provider => ActivatorUtilities.CreateInstance<Unbilled>(provider, Console.Error))
+        .AddUnderItsInterfaces<BillRecorder>()
+        .AddUnderItsInterfaces<UsageRecorder>()
+        .AddUnderItsInterfaces<TrafficRecorder>()
+        .AddUnderItsInterfaces<FailureRecorder>()
+        .AddUnderItsInterfaces<RolloutRecorder>();
 
     private static void AddProxy(IServiceCollection services, LiveSettings live)
     {

@@ -3,6 +3,7 @@ using System.Net.Sockets;
 using Gateway.Access;
 using Gateway.Configuration;
 using Gateway.Keys.Caching;
+using Gateway.Metering;
 using Gateway.Outcomes;
 using Gateway.Proxy;
 using Gateway.Store;
@@ -14,6 +15,9 @@ namespace Gateway.Hosting;
 /// <summary>One running gateway: its start, and its orderly end.</summary>
 internal sealed partial class GatewayNode : IAsyncDisposable
 {
+    // After the drain. Kestrel takes up to 2 s to close what is open, and then comes the last flush.
+    private static readonly TimeSpan LastWritesWithin = Flusher.LastFlushWithin + TimeSpan.FromSeconds(2);
+
     private readonly Meter _meter = new(RequestTelemetry.Name);
     private readonly LiveSettings _live;
     private readonly IHost _host;
@@ -183,7 +187,7 @@ internal sealed partial class GatewayNode : IAsyncDisposable
         var stopped = _host.StopAsync(deadline.Token);
         await stopped.WaitAsync(settings.Drain).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         Get<OpenRequests>().CloseAll();
-        await stopped.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await stopped.WaitAsync(LastWritesWithin).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         Release();
     }
 

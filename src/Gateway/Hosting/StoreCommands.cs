@@ -28,22 +28,36 @@ internal static class StoreCommands
     public static async Task<string> BackUpAsync(SettingsSource source, string folder)
     {
         await using var services = Compose(await Snapshot.LoadAsync(source, needsRoutes: false));
-        if (services.GetService<DataDirectorySetup>() is not { } setup)
-        {
-            throw new ExpectedFailureException(
-                "These settings keep keys in Redis, and this command copies the embedded store. Use Redis's own backups, or `gateway keys export`.");
-        }
-
+        var setup = EmbeddedStoreOf(services, onRedis: "this command copies the embedded store. Use Redis's own backups, or `gateway keys export`");
         var directory = services.GetRequiredService<DataDirectory>();
-        if (!setup.HasStore)
-        {
-            throw new ExpectedFailureException($"There is no store in {directory.FullPath}. Check --config and Gateway:DataDirectory.");
-        }
-
         DirectoryBackup.RequireEmpty(folder);
         await setup.RunAsync(toServe: false);
         var leftOut = DirectoryBackup.Write(directory, folder);
         return $"Copied {directory.FullPath} to {folder}, and checked the copy. {leftOut}".TrimEnd();
+    }
+
+    /// <returns>What to tell the user.</returns>
+    public static async Task<string> StartBillsAfreshAsync(SettingsSource source)
+    {
+        await using var services = Compose(await Snapshot.LoadAsync(source, needsRoutes: false));
+        EmbeddedStoreOf(services, onRedis: "this command is for an embedded store that has lost its billing.db").StartBillsAfresh();
+        return $"Made an empty {services.GetRequiredService<DataDirectory>().BillingFile}. Bills and quotas start from nothing.";
+    }
+
+    private static DataDirectorySetup EmbeddedStoreOf(ServiceProvider services, string onRedis)
+    {
+        if (services.GetService<DataDirectorySetup>() is not { } setup)
+        {
+            throw new ExpectedFailureException($"These settings keep keys in Redis, and {onRedis}.");
+        }
+
+        if (!setup.HasStore)
+        {
+            var folder = services.GetRequiredService<DataDirectory>().FullPath;
+            throw new ExpectedFailureException($"There is no store in {folder}. Check --config and Gateway:DataDirectory.");
+        }
+
+        return setup;
     }
 
     private static ServiceProvider Compose(Snapshot settings)
@@ -54,6 +68,7 @@ internal static class StoreCommands
             ["Logging:LogLevel:Default"] = "None",
             [$"Logging:LogLevel:{typeof(Format1Conversion).FullName}"] = "Information",
             [$"Logging:LogLevel:{typeof(DataDirectorySetup).FullName}"] = "Information",
+            [$"Logging:LogLevel:{typeof(DataDirectoryMigration).FullName}"] = "Information",
         });
         return new ServiceCollection()
             .AddSingleton(_ => new Meter(RequestTelemetry.Name))

@@ -36,7 +36,7 @@ internal static class ApiBody
         {
             if (json.Length > MaxBytes && HoldsTooMuch(json))
             {
-                return Refusal.Invalid("keys", $"Send at most {KeyImporter.MaxBatch} keys in one call");
+                return Refusal.Invalid("keys", $"Send at most {KeyImporter.MaxBatch} keys, or rows, in one call");
             }
 
             return JsonSerializer.Deserialize<T>(json, Strict) is { } value ? value : NotAnObject;

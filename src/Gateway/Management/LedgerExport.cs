@@ -6,26 +6,12 @@ using Gateway.Billing.Storage;
 namespace Gateway.Management;
 
 /// <summary>Streams the ledger's rows as CSV or JSON.</summary>
-internal sealed class LedgerExport(IAsyncEnumerable<LedgerRow> rows, bool asJson) : IResult
+internal sealed class LedgerExport(IAsyncEnumerable<LedgerRow> rows, bool asJson) : StreamedReply
 {
     public const string CsvType = "text/csv";
 
     private const string Headings = "date,owner,route,requests,units\r\n";
     private const int FlushAbove = 32 << 10;
-
-    public async Task ExecuteAsync(HttpContext httpContext)
-    {
-        try
-        {
-            await WriteAsync(httpContext.Response, httpContext.RequestAborted);
-        }
-        catch when (httpContext.Response.HasStarted)
-        {
-            // Part of a bill must not pass for the whole.
-            httpContext.Abort();
-            throw;
-        }
-    }
 
     // A spreadsheet runs a cell that starts with one of these. Some split at a semicolon, so a cell may start after one too.
     private static string Cell(string text)
@@ -36,7 +22,7 @@ internal sealed class LedgerExport(IAsyncEnumerable<LedgerRow> rows, bool asJson
         return inert.AsSpan().ContainsAny(",;\"\r\n") ? $"\"{inert.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : inert;
     }
 
-    private async Task WriteAsync(HttpResponse response, CancellationToken aborted)
+    protected override async Task WriteAsync(HttpResponse response, CancellationToken aborted)
     {
         var text = new StringBuilder(asJson ? "{\"items\":[" : Headings);
         var separator = "";

@@ -13,6 +13,8 @@ internal sealed class ManagementApi : IDisposable
 {
     private const string DocumentPath = "/openapi.json";
 
+    private static readonly PathString[] ImportPaths = [KeyCalls.ImportPath, LedgerCalls.RestorePath, LedgerCalls.RecoverPath];
+
     private readonly Authenticator _authenticator;
     private readonly ServiceProvider _services;
     private readonly RequestDelegate _endpoints;
@@ -24,6 +26,7 @@ internal sealed class ManagementApi : IDisposable
         Authenticator authenticator,
         KeyCalls keyCalls,
         OwnerCalls ownerCalls,
+        LedgerCalls ledgerCalls,
         ActivityCalls activityCalls)
     {
         _authenticator = authenticator;
@@ -36,6 +39,7 @@ internal sealed class ManagementApi : IDisposable
         {
             keyCalls.Map(routes);
             ownerCalls.Map(routes);
+            ledgerCalls.Map(routes);
             activityCalls.Map(routes);
             routes.MapOpenApi(DocumentPath);
         });
@@ -45,7 +49,7 @@ internal sealed class ManagementApi : IDisposable
     public static bool Serves(PathString path) => path.StartsWithSegments("/api") || path == DocumentPath;
 
     public static void AddTo(IServiceCollection services) => services
-        .AddSingleton<ManagementApi>().AddSingleton<KeyCalls>().AddSingleton<OwnerCalls>().AddSingleton<ActivityCalls>()
+        .AddSingleton<ManagementApi>().AddSingleton<KeyCalls>().AddSingleton<OwnerCalls>().AddSingleton<LedgerCalls>().AddSingleton<ActivityCalls>()
         .AddSingleton<KeyViews>().AddSingleton<OwnerViews>();
 
     public async Task<Refusal?> HandleAsync(IncomingRequest request)
@@ -58,7 +62,7 @@ internal sealed class ManagementApi : IDisposable
 
         // curl -d calls every body a form. No browser can send a Bearer header unasked, so the label need not be checked.
         context.Request.ContentType = "application/json";
-        var isImport = context.Request.Path == KeyCalls.ImportPath && context.Caller().IsOperator;
+        var isImport = ImportPaths.Contains(context.Request.Path) && context.Caller().IsOperator;
         context.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = isImport ? ApiBody.MaxImportBytes : ApiBody.MaxBytes;
         context.RequestServices = _services;
         await _endpoints(context);

@@ -99,25 +99,25 @@ internal sealed class RequestChecks(
             return tooLarge;
         }
 
-        var charge = limits.ChargeOf(request, key.Value, routed.Rule.Limit);
-        if (await ChargeAsync(request, key.Value, charge, routed.Rule.Billed) is { } overLimit)
+        var terms = limits.TermsOf(request, key.Value, routed.Rule.Limit);
+        if (await ChargeAsync(request, key.Value, terms, routed.Rule.Billed) is { } overLimit)
         {
             return overLimit;
         }
 
-        return cleared.Value with { Identity = new Identity(key.Value, charge.Plan) };
+        return cleared.Value with { Identity = new Identity(key.Value, terms.Plan) };
     }
 
     // The quota comes last, so that a burst which is rate-limited ties up none of it. One that is known to be used up
     // comes first, so that its client is told that, and not to slow down.
-    private async ValueTask<Refusal?> ChargeAsync(IncomingRequest request, CachedKey key, Charge charge, RoutePolicy route)
+    private async ValueTask<Refusal?> ChargeAsync(IncomingRequest request, CachedKey key, TermsInForce terms, RoutePolicy route)
     {
-        if (billing.IsUsedUp(charge, route))
+        if (billing.IsUsedUp(key, terms, route))
         {
-            return await billing.ChargeAsync(request, key, charge, route) ?? await limits.ChargeKeyAsync(request, charge);
+            return await billing.TakeAsync(request, key, terms, route) ?? await limits.ChargeKeyAsync(request, terms);
         }
 
-        return await limits.ChargeKeyAsync(request, charge) ?? await billing.ChargeAsync(request, key, charge, route);
+        return await limits.ChargeKeyAsync(request, terms) ?? await billing.TakeAsync(request, key, terms, route);
     }
 
     private async ValueTask<Result<Admission>> AdmitWithoutKeyAsync(IncomingRequest request, Admission routed, Credential credential)

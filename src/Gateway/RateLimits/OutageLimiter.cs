@@ -11,16 +11,16 @@ internal sealed class OutageLimiter(TimeProvider time)
     private readonly Lock _lock = new();
     private readonly FastConcurrentLru<CounterName, SlidingWindow> _counts = new(MaxWindows);
 
-    /// <param name="now">On the allowance's clock.</param>
-    public Verdict Take(Allowance allowance, long now)
+    /// <param name="now">On the reservation's clock.</param>
+    public Verdict Take(WindowReservation reservation, long now)
     {
         lock (_lock)
         {
-            var counts = Array.ConvertAll(allowance.Windows, window => CountOf(window, allowance.LastKnown(window)));
-            var grant = SlidingWindow.Take(allowance.Windows, counts, permits: 1, now);
-            var decision = grant.Granted == 1 ? Decision.Admitted : Decision.Refused;
-            var resetIn = grant.ResetAt - now;
-            return new Verdict(decision, allowance.Windows[grant.Tightest], grant.Remaining, time.NowInMicroseconds() + resetIn, resetIn);
+            var counts = Array.ConvertAll(reservation.Windows, window => CountOf(window, reservation.LastKnown(window)));
+            var reply = SlidingWindow.Take(reservation.Windows, counts, permits: 1, now);
+            var decision = reply.Granted == 1 ? Decision.Admitted : Decision.Refused;
+            var resetIn = reply.ResetAt - now;
+            return new Verdict(decision, reservation.Windows[reply.Tightest], reply.Remaining, time.NowInMicroseconds() + resetIn, resetIn);
         }
     }
 

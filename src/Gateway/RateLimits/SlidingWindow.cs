@@ -28,7 +28,7 @@ internal class SlidingWindow(long length)
 
     /// <summary>Takes as many of the permits as all the windows have room for, from each of them.</summary>
     /// <param name="counts">The count of each window in turn.</param>
-    public static Grant Take(Window[] windows, ReadOnlySpan<SlidingWindow> counts, long permits, long now)
+    public static ReserveReply Take(Window[] windows, ReadOnlySpan<SlidingWindow> counts, long permits, long now)
     {
         var granted = permits;
         for (var i = 0; i < windows.Length; i++)
@@ -37,20 +37,20 @@ internal class SlidingWindow(long length)
             granted = Math.Min(granted, counts[i].FreeUnder(windows[i].Limit));
         }
 
-        var grant = new Grant { Granted = granted, StoreTime = now, Remaining = long.MaxValue, Used = [] };
+        var reply = new ReserveReply { Granted = granted, StoreTime = now, Remaining = long.MaxValue, Used = [] };
         for (var i = 0; i < windows.Length; i++)
         {
             counts[i].Add(now, granted);
             var free = counts[i].FreeUnder(windows[i].Limit);
             var freesAt = counts[i].FreesAt(windows[i].Limit, now);
-            var isTighter = free < grant.Remaining || (free == grant.Remaining && freesAt > grant.ResetAt);
+            var isTighter = free < reply.Remaining || (free == reply.Remaining && freesAt > reply.ResetAt);
             if (isTighter)
             {
-                grant = grant with { Tightest = i, Remaining = free, ResetAt = freesAt };
+                reply = reply with { Tightest = i, Remaining = free, ResetAt = freesAt };
             }
         }
 
-        return grant with { Hold = grant.Remaining > 0 ? 0 : grant.ResetAt - now };
+        return reply with { RefusalLasts = reply.Remaining > 0 ? 0 : reply.ResetAt - now };
     }
 
     public long SlotNumberOf(long time) => time / (length / SlotsPerWindow);

@@ -1,3 +1,5 @@
+using Gateway.Metering;
+
 namespace Gateway.Rollout;
 
 /// <summary>What Required would have refused, by hour, on all nodes.</summary>
@@ -7,8 +9,7 @@ internal interface IRolloutStore
     const int CallersKept = 100;
 
     /// <summary>Adds a batch once, even if it is sent again after a failure.</summary>
-    /// <param name="batch">Rises with each batch of a node.</param>
-    Task AddAsync(long batch, IReadOnlyList<Unenforced> counts);
+    Task AddAsync(Batch<Unenforced[]> batch);
 
     /// <summary>From one hour to another, both included.</summary>
     Task<IReadOnlyList<Unenforced>> ReadAsync(long firstHour, long lastHour);

@@ -1,25 +1,23 @@
+using Gateway.Metering;
 using Gateway.Store;
 using Gateway.Store.Redis;
-using Gateway.Tokens;
 using StackExchange.Redis;
 
 namespace Gateway.Rollout;
 
 /// <summary>A hash of counts for each hour, and a sorted set of callers for each of its fields.</summary>
-internal sealed class RedisRolloutStore(RedisClient redis) : IRolloutStore
+internal sealed class RedisRolloutStore(RedisClient redis, NodeId node) : IRolloutStore
 {
     // It is bounded whatever the traffic, and a gap in it could pass for "nobody would be refused". So it does not give way.
     private const string Tag = "rollout";
 
-    private static readonly RedisScript Add = RedisScript.Load("rollout.lua");
+    private static readonly RedisScript Add = RedisScript.Load("receipt.lua", "rollout.lua");
 
-    private readonly string _node = Token.NewId();
-
-    public Task AddAsync(long batch, IReadOnlyList<Unenforced> counts)
+    public Task AddAsync(Batch<Unenforced[]> batch)
     {
-        List<RedisKey> keys = [redis.Key(Tag, $"flushed:{_node}")];
-        List<RedisValue> arguments = [batch, IRolloutStore.CallersKept];
-        foreach (var (subject, requests, callers) in counts)
+        List<RedisKey> keys = [redis.Key(Tag, node.ReceiptName("rollout", batch.Shard))];
+        List<RedisValue> arguments = [batch.Number, IRolloutStore.CallersKept];
+        foreach (var (subject, requests, callers) in batch.Content)
         {
             keys.AddRange(Counts(subject.Hour), Callers(subject));
             arguments.AddRange($"{subject.Outcome} {subject.Route}", requests, string.Concat(callers.Select(caller => $"{caller.Key} {caller.Value} ")));

@@ -1,6 +1,5 @@
 using System.Diagnostics.Metrics;
-using System.Runtime.InteropServices;
-using Gateway.Keys;
+using Gateway.Metering;
 using Gateway.Outcomes;
 using Gateway.Store;
 using Gateway.Time;
@@ -8,70 +7,53 @@ using Gateway.Time;
 namespace Gateway.Rollout;
 
 /// <summary>Counts what was forwarded and Required would have refused.</summary>
-internal sealed class RolloutRecorder(IRolloutStore store, IStoreHealth health, TimeProvider time, Meter meter)
-    : PeriodicFlusher<Unenforced[]>(health, time)
+internal sealed class RolloutRecorder(IRolloutStore store, DroppedStatistics dropped, IStoreHealth health, TimeProvider time, Meter meter)
+    : StatisticsRecorder<RolloutRecorder.Subject, RolloutRecorder.Count, Unenforced[]>(shards: 1, dropped, health, time)
 {
-    private const int MaxSubjects = 20_000;
-    private const int MaxCallers = 10_000;
+    private const int MaxWithCallers = 10_000;
+    private const int MaxSubjects = 30_000;
     private const int SubjectsPerBatch = 20;
 
     private readonly Counter<long> _unenforced = meter.CreateCounter<long>(
         "gateway.unenforced", description: "Requests that were forwarded and that Required would have refused, by route and outcome.");
 
-    private readonly Lock _lock = new();
     private readonly TimeProvider _time = time;
-    private Dictionary<RolloutSubject, Count> _counts = [];
-    private int _callers;
 
     /// <param name="caller">A key's id or an address.</param>
     public void Record(string route, Outcome outcome, string? caller)
     {
         _unenforced.Add(1, new KeyValuePair<string, object?>("outcome", outcome.Name()), new KeyValuePair<string, object?>("route", route));
-        var subject = new RolloutSubject(_time.Now().ToUnixMs() / TimeSpan.MillisecondsPerHour, route, outcome.Name());
-        lock (_lock)
+        var what = new RolloutSubject(_time.Now().ToUnixMs() / TimeSpan.MillisecondsPerHour, route, outcome.Name());
+
+        // Callers are given up first, and the counts go on.
+        var isCounted = Gathered.TryAdd(0, new Subject(what, caller), new Count(1), MaxWithCallers)
+            || Gathered.TryAdd(0, new Subject(what, Caller: null), new Count(1), MaxSubjects);
+        if (!isCounted)
         {
-            if (!_counts.TryGetValue(subject, out var count))
-            {
-                if (_counts.Count >= MaxSubjects)
-                {
-                    return;
-                }
-
-                count = new Count();
-                _counts.Add(subject, count);
-            }
-
-            count.Requests++;
-            if (caller is not null && (_callers < MaxCallers || count.Callers.ContainsKey(caller)))
-            {
-                CollectionsMarshal.GetValueRefOrAddDefault(count.Callers, caller, out var isKnown)++;
-                _callers += isKnown ? 0 : 1;
-            }
+            Dropped.Count();
         }
     }
 
-    protected override IEnumerable<Unenforced[]> TakeBatches()
-    {
-        Dictionary<RolloutSubject, Count> taken;
-        lock (_lock)
-        {
-            taken = _counts;
-            _counts = [];
-            _callers = 0;
-        }
+    protected override TimeSpan PeriodOf(int shard) => Pace.Usual;
 
-        return taken.Select(entry => new Unenforced(entry.Key, entry.Value.Requests, Busiest(entry.Value.Callers))).Chunk(SubjectsPerBatch);
+    protected override IEnumerable<Unenforced[]> Pack(int shard, Dictionary<Subject, Count> gathered) =>
+        gathered.GroupBy(count => count.Key.What).Select(Summarise).Chunk(SubjectsPerBatch);
+
+    protected override int RecordsIn(Unenforced[] content) => content.Length;
+
+    protected override Task AddAsync(Batch<Unenforced[]> batch) => store.AddAsync(batch);
+
+    private static Unenforced Summarise(IGrouping<RolloutSubject, KeyValuePair<Subject, Count>> counts)
+    {
+        var busiest = counts.Where(count => count.Key.Caller is not null).OrderByDescending(count => count.Value.Requests).Take(IRolloutStore.CallersKept);
+        var callers = busiest.ToDictionary(count => count.Key.Caller ?? "", count => count.Value.Requests);
+        return new Unenforced(counts.Key, counts.Sum(count => count.Value.Requests), callers);
     }
 
-    protected override Task SendAsync(long number, Unenforced[] batch) => store.AddAsync(number, batch);
+    internal readonly record struct Subject(RolloutSubject What, string? Caller);
 
-    private static Dictionary<string, long> Busiest(Dictionary<string, long> callers) =>
-        callers.OrderByDescending(caller => caller.Value).Take(IRolloutStore.CallersKept).ToDictionary();
-
-    private sealed class Count
+    internal record struct Count(long Requests) : ICount<Count>
     {
-        public long Requests { get; set; }
-
-        public Dictionary<string, long> Callers { get; } = [];
+        public void Add(in Count more) => Requests += more.Requests;
     }
 }

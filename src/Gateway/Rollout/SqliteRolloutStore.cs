@@ -1,17 +1,18 @@
+using Gateway.Metering;
 using Gateway.Store.Sqlite;
 using Gateway.Time;
 
 namespace Gateway.Rollout;
 
-internal sealed class SqliteRolloutStore(ActivityDatabase database) : IRolloutStore, IExpiringTables
+internal sealed class SqliteRolloutStore(ActivityDatabase database) : IRolloutStore, IExpiringTables<ActivityDatabase>
 {
     private const string OfSubject = "hour = ?1 AND route = ?2 AND outcome = ?3";
 
     private static readonly TimeSpan Kept = TimeSpan.FromHours(26);
 
-    public Task AddAsync(long batch, IReadOnlyList<Unenforced> counts) => database.WriteAsync(session =>
+    public Task AddAsync(Batch<Unenforced[]> batch) => database.WriteAsync(session =>
     {
-        foreach (var ((hour, route, outcome), requests, callers) in counts)
+        foreach (var ((hour, route, outcome), requests, callers) in batch.Content)
         {
             session.Execute("INSERT INTO unenforced VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE SET requests = requests + ?4", hour, route, outcome, requests);
             foreach (var (caller, count) in callers)

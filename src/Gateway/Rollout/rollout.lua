@@ -1,9 +1,8 @@
 -- Adds a batch of one node's counts of what was not enforced, unless that batch is already in.
 --
--- KEYS  the node's last batch number, then for each subject: its hour's counts and its callers
+-- KEYS  the receipt, then for each subject: its hour's counts and its callers
 -- ARGV  the batch number, how many callers to keep, then for each subject: its field, its requests, and "caller count" pairs
 local LIFE = '93600'
-local lastBatchKey = KEYS[1]
 local batchNumber, callersKept = ARGV[1], tonumber(ARGV[2])
 
 local function add(countsKey, callersKey, field, requests, callers)
@@ -18,8 +17,7 @@ local function add(countsKey, callersKey, field, requests, callers)
   redis.call('EXPIRE', callersKey, LIFE)
 end
 
-if tonumber(redis.call('GET', lastBatchKey) or '0') >= tonumber(batchNumber) then return 0 end
-redis.call('SET', lastBatchKey, batchNumber, 'EX', LIFE)
+if not claimBatch(KEYS[1], batchNumber) then return 0 end
 
 local at = 3
 for k = 2, #KEYS, 2 do

@@ -3,7 +3,7 @@ using Gateway.Time;
 
 namespace Gateway.SignIn;
 
-internal sealed class SqliteTicketStore(ActivityDatabase database, TimeProvider time) : ITicketStore, IExpiringTables
+internal sealed class SqliteTicketStore(ActivityDatabase database, TimeProvider time) : ITicketStore, IExpiringTables<ActivityDatabase>
 {
     public Task AddAsync(string hash, string json, TimeSpan life) =>
         database.WriteAsync(session => session.Execute("INSERT INTO tickets VALUES (?1, ?2, ?3)", hash, json, time.Now() + life));

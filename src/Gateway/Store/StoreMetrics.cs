@@ -28,6 +28,9 @@ internal sealed class StoreMetrics
 
     public void CountError() => _errors.Add(1);
 
-    public void Observe(IStoreHealth health) => _meter.CreateObservableGauge(
-        "gateway.store.outage", () => health.IsDown ? 1 : 0, description: "1 while this node cannot reach the store.");
+    public void Observe(Func<bool> isOut, Func<bool> isFull)
+    {
+        _meter.CreateObservableGauge("gateway.store.outage", () => isOut() ? 1 : 0, description: "1 while this node cannot reach the store, or reserve quotas in it.");
+        _meter.CreateObservableGauge("gateway.store.full", () => isFull() ? 1 : 0, description: "1 while Redis is at its maxmemory.");
+    }
 }

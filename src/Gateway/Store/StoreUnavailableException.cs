@@ -2,6 +2,18 @@ using Gateway.Outcomes;
 
 namespace Gateway.Store;
 
+/// <summary>The causes that some caller acts on.</summary>
+internal enum StoreFault
+{
+    Other,
+
+    /// <summary>Redis is at its maxmemory.</summary>
+    Full,
+
+    /// <summary>The call did nothing, since its keys lie in several slots.</summary>
+    MixedSlots,
+}
+
 /// <summary>A store call failed. Unless the message says otherwise, a write that ends this way may still have happened.</summary>
 internal sealed class StoreUnavailableException(string message, Exception? inner = null) : ExpectedFailureException(message, inner)
 {
@@ -10,4 +22,6 @@ internal sealed class StoreUnavailableException(string message, Exception? inner
 
     /// <summary>The call did nothing, and will work once a Cluster has finished moving its slot.</summary>
     public bool SlotIsMoving { get; init; }
+
+    public StoreFault Fault { get; init; }
 }

@@ -1,4 +1,5 @@
 using System.Text.Json.Serialization;
+using Gateway.Metering;
 using Gateway.Usage;
 using Gateway.Usage.Storage;
 
@@ -13,8 +14,11 @@ internal interface ITrafficStore
     static readonly TimeSpan MinuteLife = TimeSpan.FromHours(2);
     static readonly TimeSpan HourLife = TimeSpan.FromDays(31);
 
-    /// <summary>A batch that is sent again is added once.</summary>
-    Task AddAsync(long batch, TrafficBatch traffic);
+    /// <summary>Counts by minute, of one shard. A batch that is sent again is added once.</summary>
+    Task AddCountsAsync(Batch<RouteCount[]> batch);
+
+    /// <summary>The same for failures, each key's oldest first.</summary>
+    Task AddFailuresAsync(Batch<Failure[]> batch);
 
     /// <param name="subject">A key's id, or <see cref="Tally.Everything"/>.</param>
     Task<IReadOnlyList<RouteCount>> ReadCountsAsync(string subject, UsageStep step, long first, long last);
@@ -26,9 +30,6 @@ internal interface ITrafficStore
 /// <param name="Step">The minute or the hour since the Unix epoch.</param>
 /// <param name="Measure">One of <see cref="Measures"/>.</param>
 internal readonly record struct RouteCount(string Subject, long Step, string Route, string Measure, long Amount);
-
-/// <param name="Counts">By minute.</param>
-internal sealed record TrafficBatch(IReadOnlyList<RouteCount> Counts, IReadOnlyList<Failure> Failures);
 
 /// <summary>A refusal, or a reply of 400 or above. Its JSON is part of the store format.</summary>
 /// <param name="Path">With no query.</param>

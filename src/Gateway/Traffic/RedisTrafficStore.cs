@@ -1,28 +1,48 @@
 using System.Globalization;
 using System.Text.Json;
+using Gateway.Metering;
 using Gateway.Store.Redis;
-using Gateway.Tokens;
 using Gateway.Usage.Storage;
 using StackExchange.Redis;
 
 namespace Gateway.Traffic;
 
 /// <summary>For each subject, a hash of each hour's minutes and of each day's hours, and a list of failures.</summary>
-internal sealed class RedisTrafficStore(RedisClient redis, RedisRoom room) : ITrafficStore
+internal sealed class RedisTrafficStore(RedisClient redis, RedisRoom room, NodeId node) : ITrafficStore
 {
-    private const int Shards = 8;
+    // Four shards share each hash tag.
+    private static readonly string[] Tags = [.. Enumerable.Range(0, 8).Select(number => $"traffic{number}")];
 
-    private static readonly RedisScript Add = RedisScript.Load("traffic.lua");
+    private static readonly RedisScript AddCounts = RedisScript.Load("receipt.lua", "traffic.lua");
+    private static readonly RedisScript AddFailures = RedisScript.Load("receipt.lua", "failures.lua");
 
-    private readonly string _node = Token.NewId();
-
-    public Task AddAsync(long batch, TrafficBatch traffic)
+    public Task AddCountsAsync(Batch<RouteCount[]> batch)
     {
         room.RequireForHistory();
-        var counts = traffic.Counts.ToLookup(count => ShardOf(count.Subject));
-        var failures = traffic.Failures.ToLookup(failure => ShardOf(failure.KeyId));
-        var shards = Enumerable.Range(0, Shards).Where(shard => counts.Contains(shard) || failures.Contains(shard));
-        return Task.WhenAll(shards.Select(shard => AddToShardAsync(shard, batch, [.. counts[shard]], failures[shard])));
+        List<RedisKey> keys = [Key(batch.Content[0].Subject, node.ReceiptName("traffic", batch.Shard))];
+        List<RedisValue> arguments = [batch.Number, (long)ITrafficStore.MinuteLife.TotalSeconds, (long)ITrafficStore.HourLife.TotalSeconds];
+        foreach (var count in batch.Content)
+        {
+            var hour = count.Step / 60;
+            keys.AddRange(Counts(count.Subject, UsageStep.Minute, count.Step), Counts(count.Subject, UsageStep.Hour, hour));
+            arguments.AddRange($"{count.Step} {count.Measure} {count.Route}", $"{hour} {count.Measure} {count.Route}", count.Amount);
+        }
+
+        return redis.RunAsync(AddCounts, [.. keys], [.. arguments]);
+    }
+
+    public Task AddFailuresAsync(Batch<Failure[]> batch)
+    {
+        room.RequireForHistory();
+        List<RedisKey> keys = [Key(batch.Content[0].KeyId, node.ReceiptName("failures", batch.Shard))];
+        List<RedisValue> arguments = [batch.Number, ITrafficStore.FailuresKept, (long)ITrafficStore.FailureLife.TotalSeconds];
+        foreach (var failure in batch.Content)
+        {
+            keys.Add(Failures(failure.KeyId));
+            arguments.Add(JsonSerializer.SerializeToUtf8Bytes(failure, TrafficJson.Default.Failure));
+        }
+
+        return redis.RunAsync(AddFailures, [.. keys], [.. arguments]);
     }
 
     public async Task<IReadOnlyList<RouteCount>> ReadCountsAsync(string subject, UsageStep step, long first, long last)
@@ -42,31 +62,11 @@ internal sealed class RedisTrafficStore(RedisClient redis, RedisRoom room) : ITr
         return [.. stored.Select(json => json.FromJson(TrafficJson.Default.Failure)).OfType<Failure>()];
     }
 
-    private static int ShardOf(string subject) => subject.Sum(letter => letter) % Shards;
-
     private static int StepsPerHash(UsageStep step) => step == UsageStep.Minute ? 60 : 24;
 
-    private Task<RedisResult> AddToShardAsync(int shard, long batch, RouteCount[] counts, IEnumerable<Failure> failures)
-    {
-        List<RedisKey> keys = [redis.Key($"traffic{shard}", $"flushed:{_node}")];
-        List<RedisValue> arguments = [batch, counts.Length, ITrafficStore.FailuresKept];
-        arguments.AddRange(new[] { ITrafficStore.MinuteLife, ITrafficStore.HourLife, ITrafficStore.FailureLife }.Select(life => (RedisValue)(long)life.TotalSeconds));
-        foreach (var count in counts)
-        {
-            keys.AddRange(Counts(count.Subject, UsageStep.Minute, count.Step), Counts(count.Subject, UsageStep.Hour, count.Step / 60));
-            arguments.AddRange(count.Step, $"{count.Measure} {count.Route}", count.Amount);
-        }
+    private RedisKey Counts(string subject, UsageStep step, long at) => Key(subject, $"{subject}:{(int)step}:{at / StepsPerHash(step)}");
 
-        foreach (var failure in failures)
-        {
-            keys.Add(Failures(failure.KeyId));
-            arguments.Add(JsonSerializer.SerializeToUtf8Bytes(failure, TrafficJson.Default.Failure));
-        }
+    private RedisKey Failures(string keyId) => Key(keyId, $"{keyId}:failures");
 
-        return redis.RunAsync(Add, [.. keys], [.. arguments]);
-    }
-
-    private RedisKey Counts(string subject, UsageStep step, long at) => redis.Key($"traffic{ShardOf(subject)}", $"{subject}:{(int)step}:{at / StepsPerHash(step)}");
-
-    private RedisKey Failures(string keyId) => redis.Key($"traffic{ShardOf(keyId)}", $"{keyId}:failures");
+    private RedisKey Key(string subject, string name) => redis.Key(Tags[Shards.OfTraffic(subject) % Tags.Length], name);
 }

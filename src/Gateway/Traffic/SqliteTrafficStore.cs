@@ -1,28 +1,32 @@
 using System.Text.Json;
+using Gateway.Metering;
 using Gateway.Store.Sqlite;
 using Gateway.Usage.Storage;
 
 namespace Gateway.Traffic;
 
-internal sealed class SqliteTrafficStore(ActivityDatabase database) : ITrafficStore, IExpiringTables
+internal sealed class SqliteTrafficStore(ActivityDatabase database) : ITrafficStore, IExpiringTables<ActivityDatabase>
 {
     private const string AddCount = "INSERT INTO route_counts VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO UPDATE SET amount = amount + ?6";
 
     // A transaction that failed added nothing, so the batch's number is not needed.
-    public Task AddAsync(long batch, TrafficBatch traffic) => database.WriteAsync(session =>
+    public Task AddCountsAsync(Batch<RouteCount[]> batch) => database.WriteAsync(session =>
     {
-        foreach (var count in traffic.Counts)
+        foreach (var count in batch.Content)
         {
             session.Execute(AddCount, count.Subject, (int)UsageStep.Minute, count.Step, count.Route, count.Measure, count.Amount);
             session.Execute(AddCount, count.Subject, (int)UsageStep.Hour, count.Step / 60, count.Route, count.Measure, count.Amount);
         }
+    });
 
-        foreach (var failure in traffic.Failures)
+    public Task AddFailuresAsync(Batch<Failure[]> batch) => database.WriteAsync(session =>
+    {
+        foreach (var failure in batch.Content)
         {
             session.Execute("INSERT INTO failures VALUES (NULL, ?1, ?2, ?3)", failure.KeyId, failure.Time, JsonSerializer.Serialize(failure, TrafficJson.Default.Failure));
         }
 
-        foreach (var keyId in traffic.Failures.Select(failure => failure.KeyId).Distinct())
+        foreach (var keyId in batch.Content.Select(failure => failure.KeyId).Distinct())
         {
             session.Execute(
                 "DELETE FROM failures WHERE id IN (SELECT id FROM failures WHERE key_id = ?1 ORDER BY id DESC LIMIT -1 OFFSET ?2)", keyId, ITrafficStore.FailuresKept);

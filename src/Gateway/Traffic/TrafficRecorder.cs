@@ -1,103 +1,76 @@
-using System.Runtime.InteropServices;
+using Gateway.Metering;
 using Gateway.Store;
 using Gateway.Usage;
 
 namespace Gateway.Traffic;
 
-/// <summary>Gathers counts by route and status, and failures, and writes them each second. Both are bounded.</summary>
-internal sealed class TrafficRecorder(ITrafficStore store, IStoreHealth health, TimeProvider time) : PeriodicFlusher<TrafficBatch>(health, time)
+/// <summary>Counts requests by key, minute, route and how they ended.</summary>
+internal sealed class TrafficRecorder(ITrafficStore store, Pace pace, DroppedStatistics dropped, IStoreHealth health, TimeProvider time)
+    : StatisticsRecorder<TrafficRecorder.Subject, TrafficRecorder.Sum, RouteCount[]>(TotalsShard + 1, dropped, health, time)
 {
-    private const int MaxCounts = 100_000;
-    private const int MaxFailures = 1000;
-    private const int CountsPerBatch = 500;
+    private const int MaxSubjects = 100_000;
+    private const int CountsPerBatch = 250;
 
-    // With more keys in use than this, several seconds are written at once, which spares the store most of the writes.
-    private const int ManyCounts = 500;
-    private const int MostFlushesSkipped = 9;
-
-    private readonly Lock _lock = new();
     private readonly TimeProvider _time = time;
-    private readonly Dictionary<string, int> _failuresOfKey = [];
-    private Dictionary<(string? KeyId, long Minute, string Route, string Measure), Sum> _counts = [];
-    private List<Failure> _failures = [];
-    private int _skipped;
 
     public void Count(string? keyId, string route, string measure, TimeSpan elapsed)
     {
-        var minute = _time.GetUtcNow().ToUnixTimeSeconds() / 60;
-        lock (_lock)
+        var subject = new Subject(keyId ?? Tally.Everything, _time.GetUtcNow().ToUnixTimeSeconds() / 60, route, measure);
+        var sum = new Sum(1, elapsed);
+        if (keyId is null)
+        {
+            AddToTotals(subject, sum);
+        }
+        else if (!Gathered.TryAdd(Shards.OfTraffic(keyId), subject, sum, MaxSubjects))
         {
             // Past the bound only the whole gateway's counts go on.
-            var name = (_counts.Count < MaxCounts ? keyId : null, minute, route, measure);
-            ref var sum = ref CollectionsMarshal.GetValueRefOrAddDefault(_counts, name, out _);
-            sum = new Sum(sum.Requests + 1, sum.Elapsed + elapsed);
+            Dropped.Count();
+            AddToTotals(subject, sum);
         }
     }
 
-    /// <summary>Asked first, so that a flood is not made to describe failures that would not be kept.</summary>
-    public bool HasRoomForFailure(string keyId)
-    {
-        lock (_lock)
-        {
-            return _failures.Count < MaxFailures && _failuresOfKey.GetValueOrDefault(keyId) < ITrafficStore.FailuresKept;
-        }
-    }
+    protected override TimeSpan PeriodOf(int shard) => shard == TotalsShard ? Pace.Usual : pace.OfStatistics;
 
-    public void Add(Failure failure)
+    protected override IEnumerable<RouteCount[]> Pack(int shard, Dictionary<Subject, Sum> gathered)
     {
-        lock (_lock)
+        var counts = new List<RouteCount>(gathered.Count);
+        foreach (var (subject, sum) in gathered)
         {
-            _failures.Add(failure);
-            _failuresOfKey[failure.KeyId] = _failuresOfKey.GetValueOrDefault(failure.KeyId) + 1;
-        }
-    }
-
-    public override Task StopAsync(CancellationToken cancellationToken)
-    {
-        _skipped = int.MaxValue;
-        return base.StopAsync(cancellationToken);
-    }
-
-    protected override IEnumerable<TrafficBatch> TakeBatches()
-    {
-        List<Failure> failures;
-        Dictionary<(string? KeyId, long Minute, string Route, string Measure), Sum> counts = [];
-        lock (_lock)
-        {
-            failures = _failures;
-            _failures = [];
-            _failuresOfKey.Clear();
-            if (_counts.Count > ManyCounts && _skipped < MostFlushesSkipped)
+            var count = new RouteCount(subject.Id, subject.Minute, subject.Route, subject.Measure, sum.Requests);
+            counts.Add(count);
+            if (shard != TotalsShard)
             {
-                _skipped++;
+                AddToTotals(subject, sum);
             }
-            else
+            else if (Measures.Statuses.Contains(subject.Measure))
             {
-                counts = _counts;
-                _counts = [];
-                _skipped = 0;
+                counts.Add(count with { Measure = Measures.Microseconds, Amount = (long)sum.Elapsed.TotalMicroseconds });
             }
         }
 
-        var ofKeys = from count in counts
-                     where count.Key.KeyId is not null
-                     select new RouteCount(count.Key.KeyId!, count.Key.Minute, count.Key.Route, count.Key.Measure, count.Value.Requests);
-        var ofAll = counts.GroupBy(count => (count.Key.Minute, count.Key.Route, count.Key.Measure), count => count.Value).SelectMany(Totals);
-        return ofAll.Concat(ofKeys).Chunk(CountsPerBatch).Select(some => new TrafficBatch(some, []))
-            .Concat(failures.Chunk(CountsPerBatch).Select(some => new TrafficBatch([], some)));
+        return counts.Chunk(CountsPerBatch);
     }
 
-    protected override Task SendAsync(long number, TrafficBatch batch) => store.AddAsync(number, batch);
+    protected override int RecordsIn(RouteCount[] content) => content.Length;
 
-    private static IEnumerable<RouteCount> Totals(IGrouping<(long Minute, string Route, string Measure), Sum> sums)
+    protected override Task AddAsync(Batch<RouteCount[]> batch) => store.AddCountsAsync(batch);
+
+    private void AddToTotals(Subject subject, Sum sum)
     {
-        var (minute, route, measure) = sums.Key;
-        yield return new RouteCount(Tally.Everything, minute, route, measure, sums.Sum(sum => sum.Requests));
-        if (Measures.Statuses.Contains(measure))
+        if (!Gathered.TryAdd(TotalsShard, subject with { Id = Tally.Everything }, sum, 2 * MaxSubjects))
         {
-            yield return new RouteCount(Tally.Everything, minute, route, Measures.Microseconds, (long)sums.Sum(sum => sum.Elapsed.TotalMicroseconds));
+            Dropped.Count();
         }
     }
 
-    private readonly record struct Sum(long Requests, TimeSpan Elapsed);
+    internal readonly record struct Subject(string Id, long Minute, string Route, string Measure);
+
+    internal record struct Sum(long Requests, TimeSpan Elapsed) : ICount<Sum>
+    {
+        public void Add(in Sum more)
+        {
+            Requests += more.Requests;
+            Elapsed += more.Elapsed;
+        }
+    }
 }

@@ -21,7 +21,7 @@ public class CalendarTests(SharedRedis redis) : Scene
     public void Billing_month_starts_on_its_day_or_on_the_last_of_a_shorter_month(string day, int billingDay, string first, string last) =>
         Assert.Equal(new DayRange(DateOnly.Parse(first), DateOnly.Parse(last)), DayRange.MonthAround(DateOnly.Parse(day), billingDay));
 
-    /// <summary>Two nodes' meters on one ledger, against a model that only adds up days.</summary>
+    /// <summary>Two keys of one owner on a real ledger, against a model that only adds up days.</summary>
     [Theory]
     [InlineData(1, false)]
     [InlineData(2, false)]
@@ -34,19 +34,26 @@ public class CalendarTests(SharedRedis redis) : Scene
         var ledger = gateway.Node.Get<ILedger>();
         var clock = new DrivenClock(new DateTimeOffset(2031 + (seed % 2), 1, 25, 23, 0, 0, TimeSpan.Zero));
         var firstDay = clock.Today();
-        var recorder = ActivatorUtilities.CreateInstance<LedgerRecorder>(gateway.Node.Get<IServiceProvider>());
-        RateLimiter[] limiters = [.. Enumerable.Range(0, 2).Select(_ => new RateLimiter(null!, new AlwaysUp(), clock, NullLogger<RateLimiter>.Instance))];
-        var meters = Array.ConvertAll(limiters, limiter => new UnitMeter(limiter, ledger, recorder, clock));
+        using var limiter = new Limiter(null!, new AlwaysUp(), clock, NullLogger<Limiter>.Instance);
+        using var recorder = ActivatorUtilities.CreateInstance<BillRecorder>(gateway.Node.Services, limiter);
+        var biller = ActivatorUtilities.CreateInstance<Biller>(gateway.Node.Services, limiter, recorder, clock);
         var record = (await gateway.Node.Get<KeyService>().CreateAsync(Caller.Bootstrap, new KeyFields { Name = "Key", Owner = "acme" })).Value!.Key;
         var billed = new Dictionary<DateOnly, long>();
-        var open = new List<(UnitMeter Meter, Purchase Purchase)>();
+        var open = new List<PendingBill>();
         var refusals = 0;
-        long TakenIn(DayRange days) => days.Days.Sum(billed.GetValueOrDefault) + open.Where(item => days.Contains(item.Purchase.Day)).Sum(item => item.Purchase.Cost);
+        long TakenIn(DayRange days) => days.Days.Sum(billed.GetValueOrDefault) + open.Where(item => days.Contains(item.Day)).Sum(item => item.Units);
         void SettleOldest()
         {
-            var isBilled = random.Next(6) > 0;
-            open[0].Meter.Settle(open[0].Purchase, isBilled);
-            billed[open[0].Purchase.Day] = billed.GetValueOrDefault(open[0].Purchase.Day) + (isBilled ? open[0].Purchase.Cost : 0);
+            if (random.Next(6) > 0)
+            {
+                biller.Bill(open[0]);
+                billed[open[0].Day] = billed.GetValueOrDefault(open[0].Day) + open[0].Units;
+            }
+            else
+            {
+                biller.Refund(open[0]);
+            }
+
             open.RemoveAt(0);
         }
 
@@ -59,23 +66,23 @@ public class CalendarTests(SharedRedis redis) : Scene
             await recorder.FlushAsync();
             for (var step = 0; step < 400; step++)
             {
-                var node = random.Next(2);
+                var key = keys[random.Next(2)];
                 var cost = random.Next(5);
-                var charge = keys[node].ChargeFor(null, plans, gateway.Node.Get<Allowances>());
-                bool Fits() => cost == 0 || charge.Quota.Quota.All.All(limit => TakenIn(charge.Quota.PeriodAround(clock.Today(), limit.Period)) + cost <= limit.Units);
+                var terms = key.TermsOn(null, plans, gateway.Node.Get<LimitReservations>());
+                bool Fits() => cost == 0 || terms.Quota.Quota.All.All(limit => TakenIn(terms.Quota.PeriodAround(clock.Today(), limit.Period)) + cost <= limit.Units);
 
-                var purchase = await meters[node].TakeAsync(keys[node], charge, "route", cost);
-                if (purchase.Verdict.Decision == Decision.Refused && Fits())
+                var bill = await biller.TakeAsync(record, terms, "route", cost);
+                if (bill.Verdict.Decision == Decision.Refused && Fits())
                 {
                     // Other reservations had the rest. Whoever keeps asking gets it.
-                    await Task.WhenAll(limiters.Select(limiter => limiter.ReturnUnspentAsync(all: true)));
+                    await limiter.ReturnAllAsync();
                     clock.Advance(TimeSpan.FromSeconds(1), TimeSpan.Zero);
-                    purchase = await meters[node].TakeAsync(keys[node], charge, "route", cost);
+                    bill = await biller.TakeAsync(record, terms, "route", cost);
                 }
 
-                Assert.Equal(Fits(), purchase.Verdict.Decision == Decision.Admitted);
+                Assert.Equal(Fits(), bill.Verdict.Decision == Decision.Admitted);
                 refusals += Fits() ? 0 : 1;
-                open.AddRange(Fits() ? [(meters[node], purchase)] : []);
+                open.AddRange(Fits() ? [bill] : []);
                 while (open.Count > 3)
                 {
                     SettleOldest();

@@ -1,8 +1,10 @@
 using System.Diagnostics;
-using Gateway.Billing.Storage;
+using Gateway.Store;
 using Gateway.Store.Redis;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
+using StackExchange.Redis;
 
 namespace Gateway.Tests.Billing;
 
@@ -30,9 +32,7 @@ public class ExactQuotaTests(SharedRedis redis) : Scene
     [Fact]
     public async Task Counter_that_leaves_reservations_out_is_caught()
     {
-        var broken = new RedisScript(RedisLedger.Hold.Text.Replace("local held = stillHeld + granted + extra", "local held = 0"));
-        void UseBroken(IServiceCollection services) =>
-            services.AddSingleton<ILedger>(provider => ActivatorUtilities.CreateInstance<RedisLedger>(provider, broken));
+        static void UseBroken(IServiceCollection services) => services.AddSingleton<RedisClient, ClientThatIgnoresReservations>();
 
         var (_, served) = await PressAsync(3, await redis.StandaloneAsync(), UseBroken);
 
@@ -135,5 +135,12 @@ public class ExactQuotaTests(SharedRedis redis) : Scene
             await Task.Delay(status == 429 ? 20 : 0);
         }, () => served >= Quota ? lastServed.Elapsed.TotalSeconds > 2 : lastServed.Elapsed.TotalSeconds > 10);
         return (nodes[0], served);
+    }
+
+    private sealed class ClientThatIgnoresReservations(RedisServers servers, StoreSettings settings, StoreMetrics metrics, ILogger<RedisClient> log)
+        : RedisClient(servers, settings, metrics, log)
+    {
+        public override Task<RedisResult> RunAsync(RedisScript script, RedisKey[] keys, RedisValue[] arguments) =>
+            base.RunAsync(new RedisScript(script.Text.Replace("bound.units - bound.used - bound.reserved", "bound.units - bound.used")), keys, arguments);
     }
 }

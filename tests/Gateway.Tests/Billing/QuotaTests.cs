@@ -2,7 +2,7 @@ using System.Collections.Concurrent;
 using System.Net.Sockets;
 using System.Text;
 using Gateway.Billing.Storage;
-using Gateway.RateLimits;
+using Gateway.Keys.Owners;
 using Gateway.Time;
 using Microsoft.AspNetCore.Builder;
 
@@ -126,10 +126,10 @@ public class QuotaTests(SharedRedis redis) : Scene
         var gateway = await StartAsync(await redis.OrEmbeddedAsync(onRedis));
         var day = DateOnly.FromDateTime(DateTime.UtcNow).AddDays(-40);
         string[] owners = ["=1+1", "a;@b", "b, \"c\"", .. Enumerable.Range(0, 1200).Select(n => $"customer {n:D4}")];
-        var entries = owners.Select(owner => new LedgerEntry(Allowances.SubjectOf("", owner), owner, day, "all", 2, 6, 0));
-        foreach (var (number, batch) in entries.Chunk(500).Index())
+        foreach (var some in owners.Chunk(1000))
         {
-            await gateway.Node.Get<ILedger>().AddAsync(number + 1, batch, TimeSpan.FromDays(400));
+            var bills = some.Select(owner => new { date = day, owner, route = "all", requests = 2, units = 6 });
+            (await gateway.ApiAsync("POST", "/api/usage/restore", new { bills })).Expect(200);
         }
 
         var lines = (await gateway.ApiAsync("GET", $"/api/usage/export?from={day:O}&format=csv")).Expect(200).Body.Split("\r\n");
@@ -146,9 +146,9 @@ public class QuotaTests(SharedRedis redis) : Scene
         var server = await Own(new RedisServer(NewFolder())).StartAsync();
         var gateway = await StartAsync(server.Setting);
         var days = new DayRange(new DateOnly(2031, 1, 1), new DateOnly(2031, 1, 1).AddDays(399));
-        var entries = from day in days.Days from route in new[] { "domains", "search", "billing" } select new LedgerEntry("owner:a", "acme", day, route, 12_345, 23_456, 0);
+        var entries = from day in days.Days from route in new[] { "domains", "search", "billing" } select new LedgerEntry(Account.OfOwner("acme"), day, route, 12_345, 23_456);
 
-        await gateway.Node.Get<ILedger>().AddAsync(1, [.. entries], TimeSpan.FromDays(400));
+        await gateway.Node.Get<ILedger>().RestoreAsync([.. entries], TimeSpan.FromDays(400));
 
         var bytes = int.Parse(await server.RunAsync(
             "EVAL", "local sum = 0 for _, key in ipairs(redis.call('KEYS', '*{billing*')) do sum = sum + redis.call('MEMORY', 'USAGE', key) end return sum", "0"));
@@ -169,17 +169,46 @@ public class QuotaTests(SharedRedis redis) : Scene
         Assert.Equal(1, (int)(await gateway.ApiAsync("GET", "/api/owners/acme/usage")).Expect(200).Json["units"]!);
     }
 
-    [Fact]
-    public async Task Batch_that_is_sent_twice_is_billed_once()
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Request_that_costs_more_than_is_left_is_told_so_and_so_is_the_alert(bool onRedis)
     {
-        var gateway = await StartAsync(await redis.StandaloneAsync());
-        var ledger = gateway.Node.Get<ILedger>();
-        var day = new DateOnly(2031, 3, 3);
-        LedgerEntry[] batch = [new("key:a", null, day, "all", 1, 5, 0)];
+        var gateway = await StartAsync([await redis.OrEmbeddedAsync(onRedis), $"{Plans}:default:Quota=12/day", .. Route("dear", "/dear", "Metadata:Cost=5")]);
+        var key = await gateway.CreateAsync(new { owner = "acme" });
+        await gateway.StatusAsync(key, "/dear");
+        await gateway.StatusAsync(key, "/dear");
 
-        await ledger.AddAsync(1, batch, TimeSpan.FromDays(400));
-        await ledger.AddAsync(1, batch, TimeSpan.FromDays(400));
+        var refused = (await gateway.GetAsync("/dear", key.Bearer)).Expect(429);
 
-        Assert.Equal(5, await ledger.UsedAsync("key:a", new DayRange(day, day)));
+        Assert.Equal("2", refused.Header("X-Quota-Remaining"));
+        Assert.Equal("This request costs 5, and 2 are left of the quota for this period", (string?)refused.Json["error"]!["message"]);
+        await Wait.UntilAsync(async () => (await gateway.ApiAsync("GET", "/api/alerts")).Items.Count == 2);
+        var alerts = (await gateway.ApiAsync("GET", "/api/alerts")).Items.Select(alert => (string)alert!["message"]!).ToArray();
+        Assert.StartsWith("acme was refused a request that costs 5, and 2 are left.", alerts[0]);
+        Assert.StartsWith("acme has reached 80% of its quota for the day: 10 of 12 units.", alerts[1]);
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Units_of_a_request_in_flight_are_reserved_and_do_not_remain(bool onRedis)
+    {
+        var gateway = await StartAsync([await redis.OrEmbeddedAsync(onRedis), $"{Plans}:default:Quota=12/day", .. Route("held", "/held", "Metadata:Cost=5")]);
+        var key = await gateway.CreateAsync(new { owner = "acme" });
+        async Task<string> FiguresAsync()
+        {
+            var quota = (await gateway.ApiAsync("GET", "/api/owners/acme")).Json["quotas"]![0]!;
+            return $"used {quota["used"]}, reserved {quota["reserved"]}, remaining {quota["remaining"]}";
+        }
+
+        var request = gateway.StatusAsync(key, "/held");
+        await Wait.UntilAsync(() => Backend.Requests == 1);
+        var inFlight = await FiguresAsync();
+        Backend.Release.Release();
+        await request;
+
+        Assert.Equal("used 0, reserved 5, remaining 7", inFlight);
+        await Wait.UntilAsync(async () => await FiguresAsync() == "used 5, reserved 0, remaining 7");
     }
 }

@@ -27,7 +27,7 @@ public class UpgradeTests(SharedRedis redis) : Scene
             .. Usual(), await redis.OrEmbeddedAsync(onRedis), "Gateway:Store:Timeout=10s", "Gateway:Geo:CountryHeader=Country",
             $"Gateway:Alerts:WebhookUrl={receiver.Urls.First()}", $"Gateway:Alerts:WebhookSecret=whsec_{new string('A', 40)}",
         ]);
-        var old = await ServeAsync(Outside.FirstRelease(), settings);
+        var old = await ServeAsync(Outside.Release("1.0"), settings);
         var owner = await old.CreateAsync(new { name = "Zoë", owner = "acme" });
         var limited = await old.CreateAsync(new { name = "Limited", owner = "other", rate_limit = "3/1h", allowed_ips = new[] { "203.0.113.0/24" } });
         var revoked = await old.CreateAsync(new { name = "Revoked", owner = "acme" });
@@ -67,7 +67,7 @@ public class UpgradeTests(SharedRedis redis) : Scene
     public async Task Old_and_new_nodes_share_limits_and_revocations()
     {
         var settings = Settings([.. Usual(), await redis.StandaloneAsync(), "Gateway:Store:Timeout=10s"]);
-        var old = await ServeAsync(Outside.FirstRelease(), settings);
+        var old = await ServeAsync(Outside.Release("1.0"), settings);
         Served[] nodes = [old, await Served.OfAsync(Own(Child.Gateway(Folder, settings)), old.OperatorToken)];
 
         foreach (var (writer, reader) in new[] { (nodes[0], nodes[1]), (nodes[1], nodes[0]) })
@@ -93,7 +93,7 @@ public class UpgradeTests(SharedRedis redis) : Scene
     public async Task First_suspension_gets_409_until_the_old_node_has_left_and_then_keeps_it_out()
     {
         var settings = Settings([.. Usual(), await redis.StandaloneAsync(), "Gateway:Store:Timeout=10s"]);
-        var old = await ServeAsync(Outside.FirstRelease(), settings);
+        var old = await ServeAsync(Outside.Release("1.0"), settings);
         var current = Own(await TestGateway.StartAsync(null, settings));
         var key = await old.CreateAsync(new { name = "Shared", owner = "acme" });
         Assert.Single((await current.ApiAsync("GET", "/api/owners")).Items);
@@ -108,7 +108,7 @@ public class UpgradeTests(SharedRedis redis) : Scene
 
         Assert.Contains("version 1.0", early.Expect(409).Body);
         Assert.Equal(403, await current.StatusAsync(key));
-        Assert.Contains("newer", (await Child.Of([.. Outside.FirstRelease(), "serve"], Folder, settings).EndAsync(expectedExitCode: 1)).Errors);
+        Assert.Contains("newer", (await Child.Of([.. Outside.Release("1.0"), "serve"], Folder, settings).EndAsync(expectedExitCode: 1)).Errors);
     }
 
     /// <summary>GATEWAY_TEST_CONVERTED_KEYS sets the size.</summary>
@@ -117,7 +117,7 @@ public class UpgradeTests(SharedRedis redis) : Scene
     {
         var count = int.Parse(Environment.GetEnvironmentVariable("GATEWAY_TEST_CONVERTED_KEYS") ?? "20000");
         var settings = Settings([.. Usual(), "Gateway:Store:Timeout=20s"]);
-        var old = await ServeAsync(Outside.FirstRelease(), settings);
+        var old = await ServeAsync(Outside.Release("1.0"), settings);
         var revoked = await old.CreateAsync();
         foreach (var some in Enumerable.Range(0, count).Chunk(1000))
         {
@@ -146,7 +146,7 @@ public class UpgradeTests(SharedRedis redis) : Scene
         Assert.Equal(["format1"], Directory.GetDirectories(Data).Select(Path.GetFileName));
         await gateway.DisposeAsync();
 
-        var oldAgain = await Served.OfAsync(Own(Child.Of(Outside.FirstRelease(), Folder, settings)), "");
+        var oldAgain = await Served.OfAsync(Own(Child.Of(Outside.Release("1.0"), Folder, settings)), "");
         Assert.Equal(401, await oldAgain.StatusAsync(new TestKey("", "secret-1")));
     }
 

@@ -9,7 +9,7 @@ namespace Gateway.Tests.RateLimits;
 
 public sealed class LimiterInMemory : LimiterPropertyTests
 {
-    private protected override Task<IPermitStore> StoreAsync(TimeProvider clock) => Task.FromResult<IPermitStore>(InMemory(clock));
+    private protected override Task<ILimitStore> StoreAsync(TimeProvider clock) => Task.FromResult<ILimitStore>(InMemory(clock));
 }
 
 public sealed class LimiterOnRedis(SharedRedis redis) : LimiterPropertyTests
@@ -27,14 +27,14 @@ public sealed class LimiterOnRedis(SharedRedis redis) : LimiterPropertyTests
         }
     }
 
-    private protected override async Task<IPermitStore> StoreAsync(TimeProvider clock)
+    private protected override async Task<ILimitStore> StoreAsync(TimeProvider clock)
     {
         var node = (await StartAsync(await redis.StandaloneAsync())).Node;
-        return new RedisPermitStore(node.Get<RedisClient>(), node.Get<RedisHealth>(), new ClockedScript(clock));
+        return new RedisLimitStore(node.Get<RedisClient>(), node.Get<RedisHealth>(), new ClockedScript(clock));
     }
 
     private sealed class ClockedScript(TimeProvider clock)
-        : RedisScript(RedisPermitStore.Reserve.Text.Replace("redis.call('TIME')", "{ ARGV[#ARGV - 1], ARGV[#ARGV] }"))
+        : RedisScript(RedisLimitStore.Reserve.Text.Replace("redis.call('TIME')", "{ ARGV[#ARGV - 1], ARGV[#ARGV] }"))
     {
         public override Task<RedisResult> RunAsync(IDatabase database, RedisKey[] keys, RedisValue[] arguments) =>
             base.RunAsync(database, keys, [.. arguments, clock.GetUtcNow().ToUnixTimeSeconds(), clock.GetUtcNow().Ticks % TimeSpan.TicksPerSecond / 10]);
@@ -99,20 +99,20 @@ public abstract class LimiterPropertyTests : Scene
         using var limiter = NewLimiter(await StoreAsync(clock), clock);
         for (var key = 0; key < 100; key++)
         {
-            var allowance = Allowances.ForKey($"{key}", owner, Limits.None, Limits.Parse("1000/1m"), null);
+            var reservation = LimitReservations.ForKey($"{key}", owner, Limits.None, Limits.Parse("1000/1m"), null);
             for (var request = 0; request < 7; request++)
             {
                 clock.Advance(TimeSpan.FromMilliseconds(1));
-                Assert.Equal(Decision.Admitted, (await limiter.TakeAsync(allowance)).Decision);
+                Assert.Equal(Decision.Admitted, (await limiter.TakeAsync(reservation)).Decision);
             }
         }
     }
 
     private protected static FakeTimeProvider NewClock() => new(new DateTimeOffset(2030, 1, 1, 0, 0, 0, TimeSpan.Zero));
 
-    private protected static MemoryPermitStore InMemory(TimeProvider clock) => new(clock, NullLogger<MemoryPermitStore>.Instance);
+    private protected static MemoryLimitStore InMemory(TimeProvider clock) => new(clock, NullLogger<MemoryLimitStore>.Instance);
 
-    private protected abstract Task<IPermitStore> StoreAsync(TimeProvider clock);
+    private protected abstract Task<ILimitStore> StoreAsync(TimeProvider clock);
 
     private protected async Task<Run> NewRunAsync(int seed)
     {
@@ -120,7 +120,7 @@ public abstract class LimiterPropertyTests : Scene
         return new Run(await StoreAsync(clock), clock, seed);
     }
 
-    private static RateLimiter NewLimiter(IPermitStore store, TimeProvider clock) => new(store, new AlwaysUp(), clock, NullLogger<RateLimiter>.Instance);
+    private static Limiter NewLimiter(ILimitStore store, TimeProvider clock) => new(store, new AlwaysUp(), clock, NullLogger<Limiter>.Instance);
 
     private static void AssertNeverOver(List<TimeSpan> admitted, Limit limit)
     {
@@ -133,9 +133,9 @@ public abstract class LimiterPropertyTests : Scene
     private protected sealed class Run
     {
         private readonly FakeTimeProvider _store;
-        private readonly (FakeTimeProvider Clock, RateLimiter RateLimiter, Allowance Allowance)[] _nodes;
+        private readonly (FakeTimeProvider Clock, Limiter Limiter, WindowReservation Reservation)[] _nodes;
 
-        public Run(IPermitStore store, FakeTimeProvider storeClock, int seed)
+        public Run(ILimitStore store, FakeTimeProvider storeClock, int seed)
         {
             _store = storeClock;
             Random = new Random(seed);
@@ -144,7 +144,7 @@ public abstract class LimiterPropertyTests : Scene
             _nodes =
             [
                 .. Enumerable.Range(0, Random.Next(1, 9)).Select(_ => new FakeTimeProvider(_store.Start.AddMinutes(Random.Next(-600, 600)))).Select(clock =>
-                    (clock, NewLimiter(store, clock), new Allowance([window]))),
+                    (clock, NewLimiter(store, clock), new WindowReservation([window]))),
             ];
         }
 
@@ -167,13 +167,13 @@ public abstract class LimiterPropertyTests : Scene
                     MoveTo(nextSweep);
                     foreach (var each in _nodes)
                     {
-                        await each.RateLimiter.ReturnUnspentAsync();
+                        await each.Limiter.RenewDueAsync();
                     }
                 }
 
                 MoveTo(next);
                 (node, Sent) = (Random.NextDouble() < stickiness ? node : Random.Next(_nodes.Length), Sent + 1);
-                var verdict = await _nodes[node].RateLimiter.TakeAsync(_nodes[node].Allowance);
+                var verdict = await _nodes[node].Limiter.TakeAsync(_nodes[node].Reservation);
                 Assert.NotEqual(Decision.Unknown, verdict.Decision);
 
                 // Reserved permits count from the end of their lease, which is 15 s at most.

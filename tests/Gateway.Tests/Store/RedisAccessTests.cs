@@ -63,11 +63,11 @@ public class RedisAccessTests : Scene
     public async Task Newer_store_format_is_refused_by_name()
     {
         var redis = await Own(new RedisServer(NewFolder())).StartAsync();
-        await redis.RunAsync("SET", "gateway:{keys}:format", "3");
+        await redis.RunAsync("SET", "gateway:{keys}:format", "4");
         string[] settings = [redis.Setting, "Gateway:Store:Prefix=gateway:"];
 
-        Assert.Contains("format version 3", (await Assert.ThrowsAnyAsync<ExpectedFailureException>(() => StartAsync(settings))).Message);
-        Assert.Contains("format version 3", (await Child.Gateway(Folder, Settings(settings), "bootstrap").EndAsync(1)).Errors);
+        Assert.Contains("format version 4", (await Assert.ThrowsAnyAsync<ExpectedFailureException>(() => StartAsync(settings))).Message);
+        Assert.Contains("format version 4", (await Child.Gateway(Folder, Settings(settings), "bootstrap").EndAsync(1)).Errors);
         Assert.Equal("1", await redis.RunAsync("DBSIZE"));
     }
 

@@ -1,5 +1,5 @@
 using System.Collections.Concurrent;
-using Gateway.Billing;
+using Gateway.Metering;
 using Gateway.Tests.Billing;
 
 namespace Gateway.Tests.Store;
@@ -12,30 +12,10 @@ public class SentinelTests : Scene
     [InlineData(false)]
     public async Task Failover_under_load_loses_no_acknowledged_key_or_revocation(bool crash)
     {
-        var primary = await Own(new RedisServer(NewFolder(), "--repl-diskless-sync-delay", "0")).StartAsync();
-        var replicas = new List<RedisServer>();
-        for (var i = 0; i < (crash ? 1 : 2); i++)
-        {
-            replicas.Add(await Own(new RedisServer(NewFolder(), "--repl-diskless-sync-delay", "0", "--replicaof", "127.0.0.1", $"{primary.Port}")).StartAsync());
-        }
-
-        await Wait.UntilAsync(async () => (await primary.RunAsync("INFO", "replication")).Split("state=online").Length > replicas.Count);
-        var sentinels = new List<RedisServer>();
-        for (var i = 0; i < 3; i++)
-        {
-            var file = Write($"sentinel-{i}.conf", $"sentinel monitor keys 127.0.0.1 {primary.Port} 2\nsentinel down-after-milliseconds keys 1000\nsentinel failover-timeout keys 5000\n");
-            sentinels.Add(await Own(new RedisServer(NewFolder(), file, "--sentinel")).StartAsync());
-        }
-
-        foreach (var sentinel in sentinels)
-        {
-            await Wait.UntilAsync(async () => (await sentinel.RunAsync("INFO", "sentinel")).Contains($"slaves={replicas.Count},sentinels=3", StringComparison.Ordinal));
-        }
-
-        var address = $"ConnectionStrings:Redis={string.Join(',', sentinels.Select(sentinel => sentinel.Address))},serviceName=keys";
+        var (primary, sentinels, address) = await SentinelGroup.StartAsync(this, replicas: crash ? 1 : 2);
         var nodes = await StartManyAsync(2, address, "Gateway:RateLimits:Plans:default:Quota=100000000/month");
         var (boss, steady) = (await nodes[0].OperatorAsync(), await nodes[0].CreateAsync(new { owner = "acme" }));
-        var servedAt = new ConcurrentQueue<DateTime>([DateTime.UtcNow, DateTime.UtcNow]);
+        var served = 2;
         Assert.Equal((200, 200), (await nodes[0].StatusAsync(steady), await nodes[1].StatusAsync(steady)));
 
         var (acknowledged, done) = (new ConcurrentDictionary<TestKey, int>(), false);
@@ -43,7 +23,7 @@ public class SentinelTests : Scene
         {
             var node = nodes[client % 2];
             var reply = await node.GetAsync("/x", steady.Bearer);
-            servedAt.Enqueue(DateTime.UtcNow);
+            Interlocked.Increment(ref served);
             Assert.True(reply.Status == 200, reply.Status == 200 ? "" : string.Join('\n', [(await node.LineOfAsync(reply)).ToJsonString(), .. node.Log]));
             if (await node.ApiAsync("POST", "/api/keys", new { name = "During a failover" }, boss) is { Status: 201 } created && TestKey.Of(created.Json) is var key)
             {
@@ -69,10 +49,8 @@ public class SentinelTests : Scene
             sentinels[2].Process!.Signal(Child.Freeze);
         }
 
-        var failedAt = DateTime.UtcNow;
         await (crash ? primary.DisposeAsync().AsTask() : sentinels[0].RunAsync("SENTINEL", "FAILOVER", "keys"));
         await Wait.UntilAsync(async () => !(await sentinels[0].RunAsync("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "keys")).Contains($"{primary.Port}", StringComparison.Ordinal));
-        var movedAt = crash ? failedAt : DateTime.UtcNow;
         var before = acknowledged.Count(key => key.Value == 401);
         bool Resumed() => acknowledged.Count(key => key.Value == 401) > before + 5 || load.IsCompleted;
         if (await Record.ExceptionAsync(() => Wait.UntilAsync(Resumed)) is not null)
@@ -83,12 +61,9 @@ public class SentinelTests : Scene
         Volatile.Write(ref done, true);
         await load;
 
-        // A failover can lose a flush that the old primary took in its last moment, and never adds one twice.
-        await Task.WhenAll(nodes.Select(node => node.Node.Get<LedgerRecorder>().StopAsync(default)));
-        var billed = await ExactQuotaTests.UsedAsync(nodes[0]);
-        var atRisk = servedAt.Count(time => time > failedAt.AddSeconds(-2.5) && time < movedAt.AddSeconds(1));
-        Report($"{servedAt.Count} served, {billed} billed, {atRisk} at risk");
-        Assert.InRange(billed, servedAt.Count - atRisk, servedAt.Count);
+        await Wait.UntilAsync(async () => await ExactQuotaTests.UsedAsync(nodes[0]) >= served);
+        await Task.WhenAll(nodes.Select(node => node.Node.Get<Flusher>().FlushAsync()));
+        Assert.Equal(served, await ExactQuotaTests.UsedAsync(nodes[0]));
 
         sentinels[2].Process!.Signal(Child.Thaw);
         var fresh = await StartAsync(address);

@@ -3,12 +3,14 @@ using System.Text.Json;
 using Gateway.Alerts;
 using Gateway.Alerts.Detectors;
 using Gateway.Alerts.Storage;
+using Gateway.Billing.Storage;
 using Gateway.Dashboard.Storage;
 using Gateway.Hosting;
 using Gateway.Keys;
 using Gateway.Keys.Audit;
 using Gateway.Keys.Owners;
 using Gateway.Keys.Storage;
+using Gateway.Metering;
 using Gateway.Outcomes;
 using Gateway.RateLimits;
 using Gateway.RateLimits.Storage;
@@ -34,8 +36,12 @@ public abstract class StoreContract : Scene
 {
     private static readonly DateTime Now = TimeProvider.System.Now();
     private static readonly TimeSpan Hour = TimeSpan.FromHours(1);
+    private static readonly DayRange Today = new(DateOnly.FromDateTime(Now), DateOnly.FromDateTime(Now));
+    private static readonly Account Acme = Account.OfOwner("acme");
 
     private GatewayNode _node = null!;
+
+    private ILedger Ledger => _node.Get<ILedger>();
 
     private IKeyStore KeyStore => _node.Get<IKeyStore>();
 
@@ -144,17 +150,68 @@ public abstract class StoreContract : Scene
     [Fact]
     public async Task Permits_come_from_every_window_or_from_none()
     {
-        var permits = _node.Get<IPermitStore>();
+        var permits = _node.Get<ILimitStore>();
         var wide = new Window("key", new CounterName("key:a", "wide"), new Limit(10, Hour));
         var narrow = new Window("route", new CounterName("key:a", "narrow"), new Limit(3, Hour));
 
-        var both = await permits.ReserveAsync([wide, narrow], new PermitRequest(Need: 5));
-        var alone = await permits.ReserveAsync([wide], new PermitRequest(Need: 20));
+        var both = await permits.ReserveAsync([wide, narrow], new ReserveRequest(Need: 5));
+        var alone = await permits.ReserveAsync([wide], new ReserveRequest(Need: 20));
 
         Assert.Equal(3, both.Granted);
         Assert.Equal(1, both.Tightest);
         Assert.Equal(Hour.TotalMicroseconds, both.ResetAt - both.StoreTime);
         Assert.Equal(7, alone.Granted);
+    }
+
+    [Fact]
+    public async Task Reservation_is_stated_whole_and_a_bill_turns_its_units_into_used_ones()
+    {
+        var reserved = await ReserveAsync(new Statement(Id: 1, Sequence: 1, Ceiling: 0, Written: 0), need: 8);
+        var restated = await ReserveAsync(new Statement(Id: 1, Sequence: 2, Ceiling: 5, Written: 0), need: 0);
+        await Ledger.AddAsync(BatchOf(1, Entry(units: 3) with { Reservation = 1, Written = 3 }));
+        var notYetTold = await ReserveAsync(new Statement(Id: 1, Sequence: 3, Ceiling: 5, Written: 0), need: 0);
+        var ofAnother = await ReserveAsync(new Statement(Id: 2, Sequence: 1, Ceiling: 0, Written: 0), need: 8);
+
+        Assert.Equal(new Standing(Used: 0, Reserved: 8), reserved.Standings[0]);
+        Assert.Equal(new Standing(Used: 0, Reserved: 5), restated.Standings[0]);
+        Assert.Equal(new Standing(Used: 3, Reserved: 2), notYetTold.Standings[0]);
+        Assert.Equal(5, ofAnother.Granted);
+        Assert.Equal(new Standing(Used: 3, Reserved: 7), await Ledger.StandingAsync(Acme, Today));
+    }
+
+    [Fact]
+    public async Task Recovered_rows_are_added_once_in_any_order_unless_their_batch_came()
+    {
+        var node = _node.Get<NodeId>().Text;
+        NumberedEntry[] rows = [new(Batch: 1, Row: 0, Entry(1)), new(Batch: 2, Row: 0, Entry(10)), new(Batch: 2, Row: 1, Entry(100)), new(Batch: 3, Row: 0, Entry(1000))];
+        await Ledger.AddAsync(BatchOf(1, rows[0].Entry));
+
+        var first = await Ledger.RecoverAsync(node, [rows[3], rows[2], rows[2]], Hour);
+        var second = await Ledger.RecoverAsync(node, rows, Hour);
+
+        Assert.Equal([0, 1], first);
+        Assert.Equal([1], second);
+        Assert.Equal([new LedgerRow(Today.First, "acme", "all", 4, 1111)], await Ledger.ReadAsync("acme", Today));
+        Assert.Equal(1111, (await Ledger.StandingAsync(Acme, Today)).Used);
+    }
+
+    [Fact]
+    public async Task Restoring_raises_figures_and_lowers_none()
+    {
+        var ofKey = new LedgerEntry(Account.OfKey(Token.NewId()), Today.First, "", 0, 7);
+        await Ledger.AddAsync(BatchOf(1, Entry(5)));
+
+        int[] raised =
+        [
+            await Ledger.RestoreAsync([Entry(3)], Hour),
+            await Ledger.RestoreAsync([Entry(9), Entry(9)], Hour),
+            await Ledger.RestoreAsync([ofKey, ofKey], Hour),
+        ];
+
+        Assert.Equal([0, 1, 1], raised);
+        Assert.Equal([new LedgerRow(Today.First, "acme", "all", 1, 9)], await Ledger.ReadAsync("acme", Today));
+        Assert.Equal(9, (await Ledger.StandingAsync(Acme, Today)).Used);
+        Assert.Equal(7, (await Ledger.ReadUsedAsync(ofKey.Account, Today))[Today.First]);
     }
 
     [Fact]
@@ -170,9 +227,9 @@ public abstract class StoreContract : Scene
             tally.Add(Outcome.Ok, 2, new Client(IPAddress.Parse(ip), ip), at, at + number);
             tally.Add(Outcome.WrongSecret, 5, null, at, at);
             tally.Visits[ip].Place = new Place("DE", "Bad Homburg");
-            var batch = new UsageBatch(usage.ShardOf(key.Id), number, Now, new UsageSettings());
+            var batch = new UsageBatch(Now, new UsageSettings());
             batch.Add(new UsagePart(tally, [.. tally.Visits.Values], IsLast: true));
-            return (await usage.AddAsync(batch)).Single();
+            return (await usage.AddAsync(new Batch<UsageBatch>(usage.ShardOf(key.Id), number, batch))).Single();
         }
 
         await AddAsync(1001, "192.0.2.1");
@@ -250,6 +307,13 @@ public abstract class StoreContract : Scene
 
     private static KeyRecord Draft(KeyTransaction transaction, string name) =>
         transaction.Draft(Token.NewId(), Keys.ImportedKeyTests.Hash(Token.NewId())) with { Name = name };
+
+    private static LedgerEntry Entry(long units) => new(Acme, Today.First, "all", Requests: 1, units);
+
+    private static Batch<Bills> BatchOf(long number, LedgerEntry entry) => new(Acme.Shard, number, new Bills([entry], UnitsBefore: 0, Hour));
+
+    private ValueTask<QuotaReply> ReserveAsync(Statement statement, long need) =>
+        Ledger.ReserveAsync(new QuotaRequest(Acme, Today.First, [new QuotaBound(Today, 10)], statement, need, Least: Math.Min(need, 1), Wanted: 0, Overage: false));
 
     private static string? ToJson(KeyRecord? key) => key is null ? null : JsonSerializer.Serialize(key with { History = [] }, KeyJson.Default.KeyRecord);
 

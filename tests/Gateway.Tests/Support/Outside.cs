@@ -28,12 +28,11 @@ internal static class Outside
         return Path.GetFullPath(file);
     }
 
-    /// <summary>The command that runs the first release.</summary>
-    public static string[] FirstRelease()
+    /// <summary>The command that runs an earlier release, such as 1.0.</summary>
+    public static string[] Release(string version)
     {
-        var folder = Environment.GetEnvironmentVariable("GATEWAY_TEST_FIRST_RELEASE") ?? InRepository("artifacts/first-release");
-        var program = Path.Combine(folder, "gateway.dll");
-        Require(File.Exists(program), "the first release is not built; run .ci/first-release");
+        var program = InRepository($"artifacts/releases/{version}/gateway.dll");
+        Require(File.Exists(program), $"version {version} is not built; run .ci/earlier-releases");
         return [Child.Dotnet, program];
     }
 

@@ -1,6 +1,7 @@
 using System.Net;
 using Gateway.Alerts.Detectors;
 using Gateway.Keys;
+using Gateway.Metering;
 using Gateway.Outcomes;
 using Gateway.Usage;
 using Microsoft.Extensions.DependencyInjection;
@@ -20,7 +21,7 @@ internal sealed class Simulation(TestGateway gateway, SetClock clock)
         var gateway = scene.Own(await TestGateway.StartAsync(null, scene.Settings([.. scene.Usual(), .. changes]), services => services.AddSingleton<TimeProvider>(clock)));
 
         // The test runs these two itself, so it knows when they are done.
-        await gateway.Node.Get<UsageFlusher>().StopAsync(default);
+        await gateway.Node.Get<Flusher>().StopAsync(default);
         await gateway.Node.Get<DetectorRunner>().StopAsync(default);
         return new(gateway, clock);
     }
@@ -38,7 +39,7 @@ internal sealed class Simulation(TestGateway gateway, SetClock clock)
     /// <summary>Flushes, looks for alerts, and moves the calendar on.</summary>
     public async Task PassAsync(double minutes = 0)
     {
-        await gateway.Node.Get<UsageFlusher>().FlushAsync();
+        await gateway.Node.Get<Flusher>().FlushAsync();
         await gateway.Node.Get<DetectorRunner>().DrainAsync(default);
         clock.Now += TimeSpan.FromMinutes(minutes);
     }

@@ -1,5 +1,6 @@
 using System.Threading.Channels;
 using Gateway.Keys;
+using Gateway.Metering;
 using Gateway.Store;
 using Gateway.Usage;
 
@@ -21,14 +22,14 @@ internal sealed class DetectorRunner : BackgroundService
     private readonly Channel<Examination> _queue = Channel.CreateBounded<Examination>(MaxQueued);
     private readonly IDetector[] _detectors;
     private readonly AlertService _alerts;
-    private readonly UsageRecorder _recorder;
+    private readonly DroppedStatistics _dropped;
 
-    public DetectorRunner(IEnumerable<IDetector> detectors, UsageFlusher flusher, UsageRecorder recorder, AlertService alerts)
+    public DetectorRunner(IEnumerable<IDetector> detectors, UsageRecorder usage, DroppedStatistics dropped, AlertService alerts)
     {
         _detectors = [.. detectors];
         _alerts = alerts;
-        _recorder = recorder;
-        flusher.Flushed += Offer;
+        _dropped = dropped;
+        usage.Flushed += Offer;
     }
 
     public async Task DrainAsync(CancellationToken cancellation)
@@ -41,7 +42,7 @@ internal sealed class DetectorRunner : BackgroundService
             }
             catch (StoreUnavailableException)
             {
-                _recorder.CountDropped(1);
+                _dropped.Count();
             }
         }
     }
@@ -67,7 +68,7 @@ internal sealed class DetectorRunner : BackgroundService
         {
             if (detector.Wants(tally) && !_queue.Writer.TryWrite(new Examination(detector, key, tally)))
             {
-                _recorder.CountDropped(1);
+                _dropped.Count();
             }
         }
     }

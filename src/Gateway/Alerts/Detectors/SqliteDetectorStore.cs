@@ -3,7 +3,7 @@ using Gateway.Time;
 
 namespace Gateway.Alerts.Detectors;
 
-internal sealed class SqliteDetectorStore(ActivityDatabase database, TimeProvider time) : IDetectorStore, IExpiringTables
+internal sealed class SqliteDetectorStore(ActivityDatabase database, TimeProvider time) : IDetectorStore, IExpiringTables<ActivityDatabase>
 {
     public static void SetPlaces(SqliteSession session, string keyId, PlaceHistory places, DateTime expiresAt) =>
         session.Execute("REPLACE INTO known_places VALUES (?1, ?2, ?3)", keyId, places.Json, expiresAt);

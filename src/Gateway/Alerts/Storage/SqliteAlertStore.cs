@@ -4,7 +4,7 @@ using Microsoft.Data.Sqlite;
 
 namespace Gateway.Alerts.Storage;
 
-internal sealed class SqliteAlertStore(ActivityDatabase database, TimeProvider time) : IAlertStore, IWebhookOutbox, IExpiringTables
+internal sealed class SqliteAlertStore(ActivityDatabase database, TimeProvider time) : IAlertStore, IWebhookOutbox, IExpiringTables<ActivityDatabase>
 {
     private const string Columns = "id, kind, key_id, key_name, owner, message, created_at, dismissed_at, position";
 

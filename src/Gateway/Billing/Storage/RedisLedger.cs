@@ -1,76 +1,116 @@
 using System.Globalization;
 using System.Text;
-using Gateway.RateLimits;
+using System.Text.Json;
+using Gateway.Keys.Owners;
+using Gateway.Metering;
 using Gateway.Store;
 using Gateway.Store.Redis;
 using Gateway.Time;
-using Gateway.Tokens;
 using StackExchange.Redis;
 
 namespace Gateway.Billing.Storage;
 
-/// <summary>Two hashes for each account and calendar month: its counts and its rows. Accounts are spread over shards.</summary>
-internal sealed class RedisLedger(RedisClient redis, RedisHealth health, RedisScript hold) : ILedger
+/// <summary>For each account, a hash of its reservations, and two for each calendar month: its counts and its rows.</summary>
+internal sealed class RedisLedger(RedisClient redis, DurableWriter durable, RedisHealth health, WriteOutages outages, RedisPeers peers, NodeId node)
+    : ILedger
 {
-    public static readonly RedisScript Hold = RedisScript.Load("hold.lua");
+    private static readonly RedisScript Bill = RedisScript.Load("receipt.lua", "ledger.lua", "bill.lua");
+    private static readonly RedisScript Recover = RedisScript.Load("receipt.lua", "ledger.lua", "recover.lua");
+    private static readonly RedisScript Restore = RedisScript.Load("ledger.lua", "restore.lua");
+    private static readonly RedisScript LastBatch = RedisScript.Load("receipt.lua", "last-batch.lua");
+    private static readonly RedisScript Reserve = RedisScript.Load("account.lua", "quota.lua", "jobs.lua");
+    private static readonly RedisScript ReadStanding = RedisScript.Load("account.lua", "standing.lua", "jobs.lua");
 
-    private const int Shards = 32;
-    private const int CountsLifeSeconds = ILedger.QuotaDaysKept * 86_400;
-
-    private static readonly RedisScript Bill = RedisScript.Load("bill.lua");
     private static readonly Comparer<string> ByBytes =
         Comparer<string>.Create((first, second) => Encoding.UTF8.GetBytes(first).AsSpan().SequenceCompareTo(Encoding.UTF8.GetBytes(second)));
 
-    private readonly string _node = Token.NewId();
+    private readonly RedisLedgerLayout _layout = new(redis);
+    private readonly RedisJobs _reservations = new(redis, Reserve);
+    private readonly RedisJobs _standings = new(redis, ReadStanding);
 
-    public async ValueTask<Held> HoldAsync(HoldRequest request)
+    /// <summary>Far longer than a replaced primary goes on taking writes.</summary>
+    public TimeSpan KeepsSentFor => TimeSpan.FromMinutes(2);
+
+    public async ValueTask<QuotaReply> ReserveAsync(QuotaRequest request)
     {
-        var months = request.Bounds.SelectMany(bound => bound.Days.Months).Prepend(request.Day);
-        RedisKey[] keys = [.. months.Select(month => Counts(request.Account, month)).Distinct()];
-        List<RedisValue> arguments =
-        [
-            request.Day.DayNumber, CountsLifeSeconds, request.Need, request.Least, request.Wanted, request.Unspent, request.Overage, ILedger.FreeShares,
-        ];
-        foreach (var (days, units) in request.Bounds)
-        {
-            arguments.AddRange(days.First.DayNumber, days.Last.DayNumber, units);
-        }
-
+        var account = request.Account;
+        var firstOfMonth = request.Day.AddDays(1 - request.Day.Day);
+        var months = request.Bounds.SelectMany(bound => bound.Days.Months).Prepend(firstOfMonth).Distinct();
+        RedisKey[] keys = [_layout.Reservations(account), .. months.Select(month => _layout.Counts(account, month))];
+        var json = JsonSerializer.SerializeToUtf8Bytes(ForScript(request), RedisLedgerJson.Default.RedisQuotaRequest);
         try
         {
-            var reply = (long[]?)await redis.RunAsync(hold, keys, [.. arguments]) ?? [];
-            return new Held(Granted: reply[0], Extra: reply[1], Taken: reply[2..]);
+            var reply = await _reservations.RunAsync(keys, [json], isUrgent: request.Need > 0);
+            Standing[] standings = [.. reply.Skip(2).Chunk(2).Select(pair => new Standing(Used: pair[0], Reserved: pair[1]))];
+            return new QuotaReply(Granted: reply[0], Extra: reply[1], standings);
         }
         catch (StoreUnavailableException error) when (!error.Rejected)
         {
-            health.MissedLimit(error.Message);
+            health.MissedLimit(error);
+            outages.Note(RedisLedgerLayout.TagOf(account.Shard), isFull: error.Fault == StoreFault.Full);
             throw;
         }
     }
 
-    public Task AddAsync(long batch, IReadOnlyList<LedgerEntry> entries, TimeSpan retention) =>
-        Task.WhenAll(entries.GroupBy(entry => ShardOf(entry.Account)).Select(shard => AddToShardAsync(batch, shard, retention)));
+    public bool IsWithinGrace(Account account) => outages.IsWithinGrace(RedisLedgerLayout.TagOf(account.Shard));
 
-    public async Task<long> UsedAsync(string account, DayRange days)
+    public async Task<Receipt> AddAsync(Batch<Bills> batch)
     {
-        var used = 0L;
-        foreach (var month in days.Days.GroupBy(day => day.Month))
+        var bills = batch.Content;
+        var write = new RedisLedgerWrite(Array.ConvertAll(bills.Entries, WithReservation), RowsLife(bills.Retention))
         {
-            RedisValue[] fields = [.. month.Select(day => (RedisValue)$"u{day.DayNumber}")];
-            var counts = await redis.CallAsync(database => database.HashGetAsync(Counts(account, month.First()), fields, RedisClient.FromPrimary));
-            used += counts.Sum(count => (long)count);
-        }
+            Batch = batch.Number,
+            IsOldestKept = batch.IsOldestKept,
+            UnitsBefore = bills.UnitsBefore,
+        };
+        var reply = await redis.RunAsync(Bill, _layout.ForWrite(node, bills.Entries), ArgumentsOf(write));
+        return new Receipt(LastBatch: (long)reply[0], UnitsLost: (long)reply[1]);
+    }
 
-        return used;
+    public async Task<long> LastBatchAsync(int shard, bool durably)
+    {
+        RedisKey[] keys = [_layout.Receipt(node, shard)];
+        RedisValue[] arguments = [durably, RedisLedgerWrite.CountsLifeSeconds];
+        var reply = durably ? durable.RunAsync(LastBatch, keys, arguments) : redis.RunAsync(LastBatch, keys, arguments);
+        return (long)await reply;
+    }
+
+    public async Task<IReadOnlyList<int>> RecoverAsync(string node, IReadOnlyList<NumberedEntry> rows, TimeSpan retention)
+    {
+        RedisEntry[] entries = [.. rows.Select(row => RedisEntry.Of(row.Entry) with { Batch = row.Batch, Row = row.Row })];
+        var keys = _layout.ForWrite(new NodeId(node), [.. rows.Select(row => row.Entry)]);
+        return (int[]?)await durable.RunAsync(Recover, keys, ArgumentsOf(new RedisLedgerWrite(entries, RowsLife(retention)))) ?? [];
+    }
+
+    public async Task<int> RestoreAsync(IReadOnlyList<LedgerEntry> entries, TimeSpan retention)
+    {
+        var write = new RedisLedgerWrite([.. entries.Select(RedisEntry.Of)], RowsLife(retention));
+        return (int)await durable.RunAsync(Restore, _layout.ForWrite(node, entries), ArgumentsOf(write));
+    }
+
+    public async Task<Standing> StandingAsync(Account account, DayRange days)
+    {
+        RedisKey[] keys = [_layout.Reservations(account), .. days.Months.Select(month => _layout.Counts(account, month))];
+        var reply = await _standings.RunAsync(keys, [days.First.DayNumber, days.Last.DayNumber, peers.IncludeFormat2], isUrgent: true);
+        return new Standing(Used: reply[0], Reserved: reply[1]);
+    }
+
+    public async Task<IReadOnlyDictionary<DateOnly, long>> ReadUsedAsync(Account account, DayRange days)
+    {
+        var used =
+            from field in await ReadMonthsAsync(days, month => _layout.Counts(account, month))
+            let name = field.Name.ToString()
+            where name.StartsWith('u')
+            select (Day: DayOf(name[1..]), Units: (long)field.Value);
+        return used.Where(count => days.Contains(count.Day) && count.Units > 0).ToDictionary();
     }
 
     public async Task<IReadOnlyList<LedgerRow>> ReadAsync(string owner, DayRange days)
     {
-        var account = Allowances.SubjectOf("", owner);
-        var months = await redis.CallAsync(database =>
-            Task.WhenAll(days.Months.Select(month => database.HashGetAllAsync(Rows(account, month), RedisClient.FromPrimary))));
-        var rows = months.SelectMany(fields => fields).Select(field => ToRow(owner, field));
-        return [.. rows.Where(row => days.Contains(row.Date)).OrderBy(row => row.Date).ThenBy(row => row.Route, StringComparer.Ordinal)];
+        var account = Account.OfOwner(owner);
+        var fields = await ReadMonthsAsync(days, month => _layout.Rows(account, month));
+        var rows = fields.Select(field => ToRow(owner, field)).Where(row => days.Contains(row.Date));
+        return [.. rows.OrderBy(row => row.Date).ThenBy(row => row.Route, StringComparer.Ordinal)];
     }
 
     public async Task<IReadOnlyList<string>> ListOwnersAsync(DayRange days, string after, int count)
@@ -78,50 +118,52 @@ internal sealed class RedisLedger(RedisClient redis, RedisHealth health, RedisSc
         string[] first = [];
         foreach (var month in days.Months)
         {
-            var shards = await Task.WhenAll(Enumerable.Range(0, Shards).Select(shard => redis.MembersAfterAsync(Owners(shard, month), after, count)));
+            var shards = await Task.WhenAll(Enumerable.Range(0, Shards.Count).Select(shard => redis.MembersAfterAsync(_layout.Owners(shard, month), after, count)));
             first = [.. first.Union(shards.SelectMany(names => names)).Order(ByBytes).Take(count)];
         }
 
         return first;
     }
 
-    // The same in every process, which string's own hash is not.
-    private static int ShardOf(string account)
-    {
-        var hash = 0;
-        foreach (var letter in account)
-        {
-            hash = ((hash * 31) + letter) % 65_521;
-        }
+    private static long RowsLife(TimeSpan retention) => (long)(retention + TimeSpan.FromDays(1)).TotalSeconds;
 
-        return hash % Shards;
-    }
+    private static RedisValue[] ArgumentsOf(RedisLedgerWrite write) => [JsonSerializer.SerializeToUtf8Bytes(write, RedisLedgerJson.Default.RedisLedgerWrite)];
+
+    private static DateOnly DayOf(string number) => DateOnly.FromDayNumber(int.Parse(number, CultureInfo.InvariantCulture));
 
     private static LedgerRow ToRow(string owner, HashEntry field)
     {
         var name = field.Name.ToString().Split(' ', 2);
         var counts = Array.ConvertAll(field.Value.ToString().Split(' '), count => long.Parse(count, CultureInfo.InvariantCulture));
-        return new LedgerRow(DateOnly.FromDayNumber(int.Parse(name[0], CultureInfo.InvariantCulture)), owner, Route: name[1], Requests: counts[0], Units: counts[1]);
+        return new LedgerRow(DayOf(name[0]), owner, Route: name[1], Requests: counts[0], Units: counts[1]);
     }
 
-    private Task<RedisResult> AddToShardAsync(long batch, IGrouping<int, LedgerEntry> shard, TimeSpan retention)
+    private async Task<IEnumerable<HashEntry>> ReadMonthsAsync(DayRange days, Func<DateOnly, RedisKey> keyOf)
     {
-        List<RedisKey> keys = [Key(shard.Key, $"flushed:{_node}")];
-        List<RedisValue> arguments = [batch, CountsLifeSeconds, (long)(retention + TimeSpan.FromDays(1)).TotalSeconds];
-        foreach (var entry in shard)
-        {
-            keys.AddRange(Counts(entry.Account, entry.Day), Rows(entry.Account, entry.Day), Owners(shard.Key, entry.Day));
-            arguments.AddRange($"{entry.Day.DayNumber} {entry.Requests} {entry.Units} {entry.WereHeld}", entry.Route, entry.Owner ?? "");
-        }
-
-        return redis.RunAsync(Bill, [.. keys], [.. arguments]);
+        var months = await redis.CallAsync(database => Task.WhenAll(days.Months.Select(month => database.HashGetAllAsync(keyOf(month), RedisClient.FromPrimary))));
+        return months.SelectMany(fields => fields);
     }
 
-    private RedisKey Counts(string account, DateOnly month) => Key(ShardOf(account), $"counts:{account}:{month.Year}-{month.Month}");
+    private string NameOf(long reservation) => $"{node.Text}:{reservation}";
 
-    private RedisKey Rows(string account, DateOnly month) => Key(ShardOf(account), $"rows:{account}:{month.Year}-{month.Month}");
+    private RedisEntry WithReservation(LedgerEntry entry)
+    {
+        var plain = RedisEntry.Of(entry);
+        return entry.Reservation == 0 ? plain : plain with { Reservation = NameOf(entry.Reservation), Written = entry.Written };
+    }
 
-    private RedisKey Owners(int shard, DateOnly month) => Key(shard, $"owners:{month.Year}-{month.Month}");
-
-    private RedisKey Key(int shard, string name) => redis.Key($"billing{shard}", name);
+    private RedisQuotaRequest ForScript(QuotaRequest request) => new()
+    {
+        Name = NameOf(request.Statement.Id),
+        Sequence = request.Statement.Sequence,
+        Ceiling = request.Statement.Ceiling,
+        Written = request.Statement.Written,
+        Day = request.Day.DayNumber,
+        Bounds = Array.ConvertAll(request.Bounds, bound => new RedisBound(bound.Days.First.DayNumber, bound.Days.Last.DayNumber, bound.Units)),
+        Need = request.Need,
+        Least = request.Least,
+        Wanted = request.Wanted,
+        Overage = request.Overage,
+        HasOldNodes = peers.IncludeFormat2,
+    };
 }

@@ -1,50 +1,91 @@
 using System.Globalization;
 using BitFaster.Caching.Lru;
+using Gateway.Keys.Owners;
+using Gateway.Metering;
 using Gateway.Store.Sqlite;
 using Gateway.Time;
 using Microsoft.Data.Sqlite;
 
 namespace Gateway.Billing.Storage;
 
-/// <summary>
-/// Rows and counts are in activity.db. Holds are only in memory, beside a copy of the account's counts that is read
-/// once, so a crash holds nothing back. Copies are made and added to on the database's thread, which keeps them in step.
-/// </summary>
-internal sealed class SqliteLedger(ActivityDatabase database) : ILedger, IExpiringTables
+/// <summary>Rows and counts are in billing.db. An account that has a quota is also kept in memory, where it is reserved from.</summary>
+internal sealed class SqliteLedger(BillingDatabase database, NodeId node, TimeProvider time) : ILedger, IExpiringTables<BillingDatabase>
 {
     private const int MaxAccounts = 100_000;
 
-    private readonly FastConcurrentLru<string, Dictionary<DateOnly, long>> _taken = new(MaxAccounts);
+    private readonly FastConcurrentLru<Account, AccountInMemory> _accounts = new(MaxAccounts);
 
-    public async ValueTask<Held> HoldAsync(HoldRequest request)
+    public TimeSpan KeepsSentFor => TimeSpan.Zero;
+
+    private DateTime ReceiptExpiry => time.Now().AddDays(ILedger.DaysKept);
+
+    public async ValueTask<QuotaReply> ReserveAsync(QuotaRequest request)
     {
-        var taken = _taken.TryGet(request.Account, out var known) ? known : await database.ReadAsync(session => Load(session, request));
-        lock (taken)
+        var account = _accounts.GetOrAdd(request.Account, _ => new AccountInMemory());
+        if (!account.IsLoaded)
         {
-            taken[request.Day] = Math.Max(taken.GetValueOrDefault(request.Day) - request.Unspent, 0);
-            var sums = Array.ConvertAll(request.Bounds, bound => bound.Days.Days.Sum(taken.GetValueOrDefault));
-            var free = request.Overage ? long.MaxValue : request.Bounds.Zip(sums, (bound, sum) => bound.Units - sum).Min();
-            var granted = free >= request.Least ? Math.Min(request.Need, free) : 0;
-            var extra = Math.Clamp((free - request.Need) / ILedger.FreeShares, 0, request.Wanted);
-            taken[request.Day] += granted + extra;
-            return new Held(granted, extra, Array.ConvertAll(sums, sum => sum + granted + extra));
+            account.Load(await ReadUsedAsync(request.Account, new DayRange(DateOnly.MinValue, DateOnly.MaxValue)));
         }
+
+        return account.Reserve(request);
     }
 
-    // A transaction that failed added nothing, so the batch's number is not needed.
-    public Task AddAsync(long batch, IReadOnlyList<LedgerEntry> entries, TimeSpan retention) => database.ReadAsync(session =>
-    {
-        var written = session.InTransaction(_ => entries.Sum(entry => Write(session, entry, retention)));
-        foreach (var entry in entries)
-        {
-            AddToCopy(entry);
-        }
+    public bool IsWithinGrace(Account account) => false;
 
-        return written;
+    // A transaction that fails adds nothing, so a batch that is sent again is never in already.
+    public Task<Receipt> AddAsync(Batch<Bills> batch) => WriteAsync(writer =>
+    {
+        Array.ForEach(batch.Content.Entries, entry => writer.Add(entry, batch.Content.Retention));
+        writer.Session.Execute("REPLACE INTO receipts VALUES (?1, ?2, ?3, ?4)", node.Text, batch.Shard, batch.Number, ReceiptExpiry);
+        return new Receipt(batch.Number);
     });
 
-    public Task<long> UsedAsync(string account, DayRange days) => database.ReadAsync(session =>
-        session.Number("SELECT sum(units) FROM quota_use WHERE account = ?1 AND day BETWEEN ?2 AND ?3", account, days.First.ToIso(), days.Last.ToIso()) ?? 0);
+    public Task<long> LastBatchAsync(int shard, bool durably) => database.ReadAsync(session => LastBatch(session, node.Text, shard));
+
+    public async Task<IReadOnlyList<int>> RecoverAsync(string node, IReadOnlyList<NumberedEntry> rows, TimeSpan retention)
+    {
+        var shard = rows[0].Entry.Account.Shard;
+        var added = await WriteAsync(writer =>
+        {
+            var lastBatch = LastBatch(writer.Session, node, shard);
+            var places = new List<int>();
+            foreach (var (place, row) in rows.Index())
+            {
+                if (row.Batch > lastBatch && TryNoteRecovered(writer.Session, node, shard, row))
+                {
+                    writer.Add(row.Entry, retention);
+                    places.Add(place);
+                }
+            }
+
+            return places;
+        });
+        await database.SyncAsync();
+        return added;
+    }
+
+    public async Task<int> RestoreAsync(IReadOnlyList<LedgerEntry> entries, TimeSpan retention)
+    {
+        var raised = await WriteAsync(writer => entries.Count(entry => writer.TryRaiseTo(entry, retention)));
+        await database.SyncAsync();
+        return raised;
+    }
+
+    public async Task<Standing> StandingAsync(Account account, DayRange days)
+    {
+        if (_accounts.TryGet(account, out var known) && known.IsLoaded)
+        {
+            return known.StandingIn(days);
+        }
+
+        var used = await ReadUsedAsync(account, days);
+        return new Standing(used.Values.Sum(), Reserved: 0);
+    }
+
+    public async Task<IReadOnlyDictionary<DateOnly, long>> ReadUsedAsync(Account account, DayRange days) => await database.ReadAsync(session => session.Query(
+        "SELECT day, units FROM quota_use WHERE account = ?1 AND day BETWEEN ?2 AND ?3 AND units > 0",
+        row => (DayIn(row), row.GetInt64(1)),
+        account.Name, days.First.ToIso(), days.Last.ToIso()).ToDictionary());
 
     public async Task<IReadOnlyList<LedgerRow>> ReadAsync(string owner, DayRange days) => await database.ReadAsync(session => session.Query(
         "SELECT day, route, requests, units FROM billing WHERE owner = ?1 AND day BETWEEN ?2 AND ?3 ORDER BY day, route",
@@ -57,32 +98,32 @@ internal sealed class SqliteLedger(ActivityDatabase database) : ILedger, IExpiri
     public void DeleteExpired(SqliteSession session, DateTime now)
     {
         session.Execute("DELETE FROM billing WHERE expires_at < ?1", now);
-        session.Execute("DELETE FROM quota_use WHERE day < ?1", DateOnly.FromDateTime(now).AddDays(-ILedger.QuotaDaysKept).ToIso());
+        session.Execute("DELETE FROM quota_use WHERE day < ?1", DateOnly.FromDateTime(now).AddDays(-ILedger.DaysKept).ToIso());
+        session.Execute("DELETE FROM receipts WHERE expires_at < ?1", now);
+        session.Execute("DELETE FROM recovered_rows WHERE expires_at < ?1", now);
     }
 
     private static DateOnly DayIn(SqliteDataReader row) => DateOnly.ParseExact(row.GetString(0), "O", CultureInfo.InvariantCulture);
 
-    private static int Write(SqliteSession session, LedgerEntry entry, TimeSpan retention)
-    {
-        var day = entry.Day.ToIso();
-        session.Execute("INSERT INTO quota_use VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET units = units + ?3", entry.Account, day, entry.Units);
-        return entry.Owner is null ? 0 : session.Execute(
-            "INSERT INTO billing VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO UPDATE SET requests = requests + ?4, units = units + ?5",
-            entry.Owner, day, entry.Route, entry.Requests, entry.Units, new DayRange(entry.Day, entry.Day).End + retention);
-    }
+    private static long LastBatch(SqliteSession session, string node, int shard) =>
+        session.Number("SELECT batch FROM receipts WHERE node = ?1 AND shard = ?2", node, shard) ?? 0;
 
-    private Dictionary<DateOnly, long> Load(SqliteSession session, HoldRequest request) => _taken.GetOrAdd(request.Account, account =>
-        session.Query("SELECT day, units FROM quota_use WHERE account = ?1", row => (DayIn(row), row.GetInt64(1)), account).ToDictionary());
+    private bool TryNoteRecovered(SqliteSession session, string node, int shard, NumberedEntry row) =>
+        session.Execute("INSERT OR IGNORE INTO recovered_rows VALUES (?1, ?2, ?3, ?4, ?5)", node, shard, row.Batch, row.Row, ReceiptExpiry) == 1;
 
-    private void AddToCopy(LedgerEntry entry)
+    // The copies follow each commit on the writer's own thread, which keeps them in its order.
+    private Task<T> WriteAsync<T>(Func<SqliteLedgerWriter, T> write) => database.RunOnWriterAsync(session =>
     {
-        if (_taken.TryGet(entry.Account, out var taken))
+        var writer = new SqliteLedgerWriter(session);
+        var result = session.InTransaction(_ => write(writer));
+        foreach (var (entry, used) in writer.Written)
         {
-            lock (taken)
+            if (_accounts.TryGet(entry.Account, out var account))
             {
-                taken[entry.Day] = taken.GetValueOrDefault(entry.Day) + entry.Units - entry.WereHeld;
-                taken.Remove(entry.Day.AddDays(-ILedger.QuotaDaysKept));
+                account.NoteWritten(entry, used);
             }
         }
-    }
+
+        return result;
+    });
 }

@@ -1,39 +1,37 @@
--- Adds one node's batch to a shard of the ledger, unless that batch is already in.
---
--- KEYS  the node's last batch number, then for each entry: its month's counts, its month's rows, that month's owners
--- ARGV  as named below, then for each entry: "day requests units held", its route, and its owner or nothing
--- A row is the field "day route", and holds "requests units".
-local lastBatchKey = KEYS[1]
-local batchNumber, countsLife, rowsLife = ARGV[1], ARGV[2], ARGV[3]
+-- Adds one node's batch, unless it is already in or an earlier one is missing. The reply is the fields of Receipt.
 
-local function addCount(key, day, units, wereHeld)
-  local isFirstOfDay = redis.call('HINCRBY', key, 'u' .. day, units) == tonumber(units)
-  if isFirstOfDay then redis.call('EXPIRE', key, countsLife) end
+-- The entry's units are used now, and no longer reserved.
+local function release(keys, entry)
+  local stored = read(keys.reservations, entry.reservation)
+  if not stored then return end
 
-  -- It goes below zero only where a failover lost the hold.
-  if wereHeld ~= '0' and redis.call('HINCRBY', key, 'h' .. day, '-' .. wereHeld) <= 0 then
-    redis.call('HDEL', key, 'h' .. day)
+  local reservation = cjson.decode(stored)
+  local released = math.min(entry.written, reservation.ceiling) - reservation.written
+  reservation.written = math.max(reservation.written, entry.written)
+  write(keys.reservations, entry.reservation, cjson.encode(reservation))
+  if released > 0 then
+    local field = 'r' .. entry.day
+    write(keys.counts, field, whole(math.max(readNumber(keys.counts, field) - released, 0)))
   end
 end
 
-local function addRow(rowsKey, ownersKey, owner, field, requests, units)
-  local stored = redis.call('HGET', rowsKey, field)
-  local hadRequests, hadUnits = string.match(stored or '0 0', '(%d+) (%d+)')
-  redis.call('HSET', rowsKey, field, string.format('%d %d', hadRequests + requests, hadUnits + units))
-  if not stored then
-    redis.call('ZADD', ownersKey, '0', owner)
-    redis.call('EXPIRE', ownersKey, rowsLife)
-    redis.call('EXPIRE', rowsKey, rowsLife)
-  end
+local lastBatch = lastBatchIn(receiptKey)
+if request.batch <= lastBatch then return { lastBatch, 0 } end
+if request.batch > lastBatch + 1 and not request.is_oldest_kept then return { lastBatch, 0 } end
+
+-- Its node has stopped and its log has been recovered, so this call is one that was held up on the way.
+if read(receiptKey, 'recovered') then return { request.batch, 0 } end
+
+local unitsLost = math.max(request.units_before - readNumber(receiptKey, 'units'), 0)
+local units = request.units_before
+for place, entry in ipairs(request.entries) do
+  local keys = keysOf(place)
+  addEntry(keys, entry)
+  if entry.reservation then release(keys, entry) end
+  units = units + entry.units
 end
 
-if tonumber(redis.call('GET', lastBatchKey) or '0') >= tonumber(batchNumber) then return 0 end
-redis.call('SET', lastBatchKey, batchNumber, 'EX', '86400')
-
-for k = 2, #KEYS, 3 do
-  local day, requests, units, wereHeld = string.match(ARGV[k + 2], '(%d+) (%d+) (%d+) (%d+)')
-  local route, owner = ARGV[k + 3], ARGV[k + 4]
-  addCount(KEYS[k], day, units, wereHeld)
-  if owner ~= '' then addRow(KEYS[k + 1], KEYS[k + 2], owner, day .. ' ' .. route, requests, units) end
-end
-return 1
+write(receiptKey, 'batch', whole(request.batch))
+write(receiptKey, 'units', whole(units))
+commit()
+return { request.batch, unitsLost }

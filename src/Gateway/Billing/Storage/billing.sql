@@ -16,3 +16,21 @@ CREATE TABLE quota_use (
   units INTEGER NOT NULL,
   PRIMARY KEY (account, day)
 ) STRICT, WITHOUT ROWID;
+
+CREATE TABLE receipts (
+  -- What came from each run of the gateway, so that recovering its log adds nothing twice.
+  node TEXT NOT NULL,
+  shard INTEGER NOT NULL,
+  batch INTEGER NOT NULL, -- the number of the last one
+  expires_at INTEGER NOT NULL,
+  PRIMARY KEY (node, shard)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE recovered_rows (
+  node TEXT NOT NULL,
+  shard INTEGER NOT NULL,
+  batch INTEGER NOT NULL,
+  place INTEGER NOT NULL, -- in its batch
+  expires_at INTEGER NOT NULL,
+  PRIMARY KEY (node, shard, batch, place)
+) STRICT, WITHOUT ROWID;

@@ -1,7 +1,6 @@
 using Gateway.Billing.Storage;
 using Gateway.Keys;
 using Gateway.Keys.Owners;
-using Gateway.RateLimits;
 using Gateway.Time;
 
 namespace Gateway.Cli.Demo;
@@ -20,19 +19,19 @@ internal static class SampleTraffic
     {
         var days = new DayRange(today.AddDays(-14), today.AddDays(-1));
         var random = new Random(1);
-        var entries = new List<LedgerEntry>();
         foreach (var (owner, plan, mostInDay) in new[] { (Globex, "pro", 4000), (Initech, "starter", 60) })
         {
             await owners.EditAsync(Caller.Bootstrap, owner, new OwnerFields { Plan = plan, BillingDay = days.First.Day });
+            var entries = new List<LedgerEntry>();
             foreach (var day in days.Days)
             {
                 var reads = random.Next(mostInDay / 2, mostInDay);
-                entries.Add(new LedgerEntry(Allowances.SubjectOf("", owner), owner, day, "domains", reads, reads, 0));
-                entries.Add(new LedgerEntry(Allowances.SubjectOf("", owner), owner, day, "billing", reads / 30, reads / 30 * 5, 0));
+                entries.Add(new LedgerEntry(Account.OfOwner(owner), day, "domains", reads, reads));
+                entries.Add(new LedgerEntry(Account.OfOwner(owner), day, "billing", reads / 30, reads / 30 * 5));
             }
-        }
 
-        await ledger.AddAsync(batch: 0, entries, TimeSpan.FromDays(400));
+            await ledger.RestoreAsync(entries, TimeSpan.FromDays(400));
+        }
     }
 
     public static async Task RunAsync(string proxyUrl, KeyService keys, CancellationToken stop)

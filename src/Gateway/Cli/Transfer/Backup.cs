@@ -15,18 +15,21 @@ namespace Gateway.Cli.Transfer;
 internal static class Backup
 {
     private const string Format = "gateway-keys";
+    private const int VersionWithUsage = 3;
     private static readonly string[] OwnerFields = ["owner", "plan", "quota", "billing_day", "suspended", "metadata"];
 
     public static Command BuildExport()
     {
         var file = new Argument<string?>("file") { Description = "Where to write it. The default is standard output.", Arity = ArgumentArity.ZeroOrOne };
-        var command = new Command("export", "Write a backup of all keys, with their hashes and no secrets. Needs an operator key.") { file };
+        var withUsage = new Option<bool>("--with-usage") { Description = "Also write the bills and what is used of quotas, as for a move to another store." };
+        var command = new Command("export", "Write a backup of all keys, with their hashes and no secrets. Needs an operator key.") { file, withUsage };
         command.SetAction(async (parsed, _) =>
         {
             using var api = new ApiClient(parsed);
             var count = 0;
-            await OutputFile.WriteAsync(parsed.GetValue(file), async output => count = await WriteAsync(api, output));
-            Terminal.Say($"Exported {count:N0} key{(count == 1 ? "" : "s")}.");
+            await OutputFile.WriteAsync(parsed.GetValue(file), async output => count = await WriteAsync(api, output, parsed.GetValue(withUsage)));
+            var usage = parsed.GetValue(withUsage) ? ", with the bills and what is used of quotas" : "";
+            Terminal.Say($"Exported {count:N0} key{(count == 1 ? "" : "s")}{usage}.");
         });
         return command;
     }
@@ -40,9 +43,9 @@ internal static class Backup
         {
             using var document = JsonDocument.Parse(bytes, TextFile.LenientJson);
             var root = document.RootElement;
-            if (!root.TryGetProperty("version", out var version) || version.GetRawText() is not ("1" or "2"))
+            if (!root.TryGetProperty("version", out var version) || version.GetRawText() is not ("1" or "2" or "3"))
             {
-                throw new ExpectedFailureException("This backup is not of version 1 or 2, the ones that this gateway reads. Upgrade the gateway.");
+                throw new ExpectedFailureException("This backup is not of version 1, 2 or 3, the ones that this gateway reads. Upgrade the gateway.");
             }
 
             var lines = new LineCounter(bytes);
@@ -62,6 +65,13 @@ internal static class Backup
             if (root.TryGetProperty("owners", out var owners))
             {
                 ReadOwners(owners, bytes, file);
+            }
+
+            if (root.TryGetProperty("usage", out var usage))
+            {
+                file.UsageLine = new LineCounter(bytes).At(OffsetOf(usage, bytes));
+                ReadUsage(usage, "bills", file.Usage.Bills, file);
+                ReadUsage(usage, "keys", file.Usage.Keys, file);
             }
         }
         catch (Exception error) when (error is JsonException or InvalidOperationException or KeyNotFoundException)
@@ -96,14 +106,40 @@ internal static class Backup
         }
     }
 
-    private static async Task<int> WriteAsync(ApiClient api, Stream output)
+    private static void ReadUsage<T>(JsonElement usage, string list, List<T> entries, ImportFile file)
+        where T : class
+    {
+        if (usage.ValueKind != JsonValueKind.Object || !usage.TryGetProperty(list, out var found) || found.ValueKind != JsonValueKind.Array)
+        {
+            file.Fault(file.UsageLine, $"usage has no list of {list}");
+            return;
+        }
+
+        foreach (var (index, element) in found.EnumerateArray().Index())
+        {
+            var entry = ApiBody.Parse<T>(JsonSerializer.SerializeToUtf8Bytes(element));
+            if (entry.Refused)
+            {
+                file.Fault(file.UsageLine, $"usage.{list}[{index}]: {entry.Refusal.Message}");
+                continue;
+            }
+
+            entries.Add(entry.Value);
+        }
+    }
+
+    private static async Task<int> WriteAsync(ApiClient api, Stream output, bool withUsage)
     {
         await using var writer = new StreamWriter(output, leaveOpen: true);
         var count = 0;
         var version = 1;
         await foreach (var page in api.PagesAsync("api/keys/export"))
         {
-            version = count == 0 ? (int?)page["version"] ?? 1 : version;
+            if (count == 0)
+            {
+                version = withUsage ? VersionWithUsage : (int?)page["version"] ?? 1;
+            }
+
             foreach (var key in page["items"]!.AsArray().Cast<JsonObject>())
             {
                 await writer.WriteAsync(count == 0 ? $"{{\"format\":\"{Format}\",\"version\":{version},\"keys\":[\n" : ",\n");
@@ -117,6 +153,13 @@ internal static class Backup
         if (version > 1)
         {
             await WriteOwnersAsync(api, writer);
+        }
+
+        if (withUsage)
+        {
+            await writer.WriteAsync(",\n\"usage\":");
+            await writer.FlushAsync();
+            await api.DownloadAsync("api/usage/backup", output);
         }
 
         await writer.WriteAsync("}\n");

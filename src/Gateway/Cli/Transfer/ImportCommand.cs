@@ -69,6 +69,12 @@ internal static class ImportCommand
         var owners = (int)reply["owners"]! > 0 ? $" Owners added: {reply["owners"]}." : "";
         string[] counted = ["created", "revoked", "unchanged", "skipped"];
         Console.WriteLine($"{start}{string.Join(", ", counted.Select(name => $"{reply[name]} {name}"))}.{owners}");
+        if (reply["usage_entries"] is { } entries)
+        {
+            var outcome = reply["usage_raised"] is { } raised ? $", of which this store lacked {raised}" : "";
+            Console.WriteLine($"Daily figures of bills and quotas: {entries}{outcome}.");
+        }
+
         if (reply["rows"] is JsonArray { Count: > 0 } rows)
         {
             Console.WriteLine();
@@ -100,6 +106,9 @@ internal static class ImportCommand
 
         var owners = await SendOwnersAsync(api, file, dryRun: true);
         var report = await SendAsync(api, file, dryRun: true);
+        Task<int> SendUsageAsync(bool dryRun) => file.Usage.SendAsync(api, dryRun, problem => file.Problems.Add((file.UsageLine, problem)));
+
+        var raised = await SendUsageAsync(dryRun: true);
         if (file.Problems.Count > 0)
         {
             throw new ExpectedFailureException($"{string.Join('\n', ByLine(file.Problems, ""))}\nNothing was imported.");
@@ -113,7 +122,8 @@ internal static class ImportCommand
 
         if (!dryRun)
         {
-            // Owners first, so that no key of a suspended one works meanwhile.
+            // The keys come last, so that none works while its owner is not yet suspended or its quota looks unused.
+            raised = await SendUsageAsync(dryRun: false);
             owners = await SendOwnersAsync(api, file, dryRun: false);
             report = await SendAsync(api, file, dryRun: false);
         }
@@ -127,6 +137,12 @@ internal static class ImportCommand
             ["skipped"] = file.Skipped.Count,
             ["owners"] = owners,
         };
+        if (file.Usage.Count > 0)
+        {
+            result["usage_entries"] = file.Usage.Count;
+            result["usage_raised"] = dryRun ? null : raised;
+        }
+
         if (dryRun)
         {
             result["rows"] = new JsonArray([.. file.Rows.Take(MostRowsShown).Select(Describe)]);

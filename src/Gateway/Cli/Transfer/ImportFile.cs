@@ -22,6 +22,11 @@ internal sealed partial class ImportFile
 
     public List<(int Line, PortableOwner Owner)> Owners { get; } = [];
 
+    public UsageRestore Usage { get; } = new();
+
+    /// <summary>Where a backup's usage starts.</summary>
+    public int UsageLine { get; set; }
+
     /// <summary>Any of these stops the import before it changes anything.</summary>
     public List<(int Line, string Message)> Problems { get; } = [];
 

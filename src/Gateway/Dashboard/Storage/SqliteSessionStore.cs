@@ -3,7 +3,7 @@ using Gateway.Time;
 
 namespace Gateway.Dashboard.Storage;
 
-internal sealed class SqliteSessionStore(ActivityDatabase database, TimeProvider time) : ISessionStore, IExpiringTables
+internal sealed class SqliteSessionStore(ActivityDatabase database, TimeProvider time) : ISessionStore, IExpiringTables<ActivityDatabase>
 {
     public static void Insert(SqliteSession session, string keyId, string hash, DateTime expiresAt) =>
         session.Execute("REPLACE INTO sessions VALUES (?1, ?2, ?3)", keyId, hash, expiresAt);

@@ -6,22 +6,25 @@ using Gateway.Store.Sqlite;
 namespace Gateway.Hosting.Stores;
 
 /// <summary>
-/// Brings a data directory to where it holds a store: makes one, converts one of format 1, or finishes what a killed
-/// process began. Files are built in the staging folder, and the store exists from the moment that keys.db is moved out.
+/// Brings a data directory to where it holds a store: makes one, converts or migrates an older one, or finishes what
+/// a killed process began. Files are built in the staging folder, and the store exists from the moment that keys.db is moved out.
 /// </summary>
-internal sealed partial class DataDirectorySetup(DataDirectory directory, Format1Conversion conversion, ILogger<DataDirectorySetup> log)
+internal sealed partial class DataDirectorySetup(
+    DataDirectory directory, Format1Conversion conversion, DataDirectoryMigration migration, ILogger<DataDirectorySetup> log)
 {
     // Long enough for another process to show that it is setting the folder up, or to have finished.
     private static readonly TimeSpan LockPatience = TimeSpan.FromSeconds(3);
+
+    private static readonly SqliteSchema[] FilesAfterKeys = [SqliteSchema.Activity, SqliteSchema.Billing];
 
     private readonly Format1Files _old = new(directory);
 
     /// <summary>There is a store here, of any format, or there has been one.</summary>
     public bool HasStore => HadStore || _old.AreInPlace || File.Exists(directory.KeysFile);
 
-    private bool HadStore => directory.IsMarked || File.Exists(directory.ActivityFile) || _old.AreRetired;
+    private bool HadStore => directory.IsMarked || File.Exists(directory.ActivityFile) || File.Exists(directory.BillingFile) || _old.AreRetired;
 
-    private bool IsSetUp => directory.IsMarked && !IsUnderWay;
+    private bool IsSetUp => directory.Format >= SqliteSchema.Version && !IsUnderWay;
 
     private bool IsUnderWay => Directory.Exists(directory.Staging);
 
@@ -40,10 +43,7 @@ internal sealed partial class DataDirectorySetup(DataDirectory directory, Format
         }
         catch (Exception error) when (SqliteFaults.IsFileFault(error))
         {
-            throw new ExpectedFailureException(
-                $"Cannot use the data directory {directory.FullPath}: {SqliteFaults.Explain(error)}. "
-                + "Gateway:DataDirectory must be a folder that this user can write, with space free.",
-                error);
+            throw CannotUse(error);
         }
         finally
         {
@@ -53,6 +53,41 @@ internal sealed partial class DataDirectorySetup(DataDirectory directory, Format
             }
         }
     }
+
+    /// <summary>Makes an empty billing.db for a store that has lost its own.</summary>
+    public void StartBillsAfresh()
+    {
+        var remains = LoggedDatabase.Suffixes.Select(suffix => directory.BillingFile + suffix).Where(File.Exists).Reverse().ToArray();
+        if (remains.Length > 0)
+        {
+            throw new ExpectedFailureException($"Bills are never overwritten, so first move away {string.Join(" and ", remains)}. Nothing was changed.");
+        }
+
+        try
+        {
+            if (!directory.TryLock())
+            {
+                throw new ExpectedFailureException($"A gateway is using the data directory {directory.FullPath}. Stop it first.");
+            }
+
+            var fresh = $"{directory.BillingFile}.new";
+            SqliteSchema.Billing.Create(fresh).Dispose();
+            PrivateFiles.Publish(fresh, directory.BillingFile);
+        }
+        catch (Exception error) when (SqliteFaults.IsFileFault(error))
+        {
+            throw CannotUse(error);
+        }
+        finally
+        {
+            directory.Unlock();
+        }
+    }
+
+    private ExpectedFailureException CannotUse(Exception error) => new(
+        $"Cannot use the data directory {directory.FullPath}: {SqliteFaults.Explain(error)}. "
+        + "Gateway:DataDirectory must be a folder that this user can write, with space free.",
+        error);
 
     /// <returns>False if there is no need for the lock.</returns>
     private async Task<bool> LockAsync(bool toServe)
@@ -64,6 +99,12 @@ internal sealed partial class DataDirectorySetup(DataDirectory directory, Format
             if (directory.TryLock())
             {
                 return true;
+            }
+
+            if (waited.Elapsed > LockPatience && !IsUnderWay && directory.Format < SqliteSchema.Version)
+            {
+                throw new ExpectedFailureException(
+                    $"An earlier version of the gateway is using the data directory {directory.FullPath}. Stop it, so that this one can migrate the folder.");
             }
 
             if (waited.Elapsed > LockPatience && !IsUnderWay)
@@ -96,18 +137,23 @@ internal sealed partial class DataDirectorySetup(DataDirectory directory, Format
             LogOldFilesIgnored(log, directory.FullPath);
         }
 
-        var stagedActivity = SqliteSchema.Activity.PathIn(directory.Staging);
-        if (File.Exists(stagedActivity) && !File.Exists(directory.ActivityFile))
+        foreach (var schema in FilesAfterKeys)
         {
-            PrivateFiles.Publish(stagedActivity, directory.ActivityFile);
+            var staged = schema.PathIn(directory.Staging);
+            if (File.Exists(staged) && !File.Exists(schema.PathIn(directory.FullPath)))
+            {
+                PrivateFiles.Publish(staged, schema.PathIn(directory.FullPath));
+            }
         }
 
-        if (!directory.IsMarked)
+        try
         {
-            directory.Mark();
+            migration.Run();
         }
-
-        DeleteStaging();
+        finally
+        {
+            DeleteStaging();
+        }
     }
 
     private async Task BuildAsync()
@@ -157,7 +203,8 @@ internal sealed partial class DataDirectorySetup(DataDirectory directory, Format
             SqliteSchema.Activity.Create(SqliteSchema.Activity.PathIn(directory.Staging)).Dispose();
         }
 
-        PrivateFiles.SyncFile(SqliteSchema.Activity.PathIn(directory.Staging));
+        SqliteSchema.Billing.Create(SqliteSchema.Billing.PathIn(directory.Staging)).Dispose();
+        Array.ForEach(FilesAfterKeys, schema => PrivateFiles.SyncFile(schema.PathIn(directory.Staging)));
         PrivateFiles.SyncFolder(directory.Staging);
     }
 

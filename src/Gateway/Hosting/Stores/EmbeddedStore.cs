@@ -19,20 +19,22 @@ using Gateway.Usage.Storage;
 namespace Gateway.Hosting.Stores;
 
 /// <summary>SQLite in the data directory, and each capability's implementation for it.</summary>
-internal sealed class EmbeddedStore(DataDirectory directory, DataDirectorySetup setup, KeysDatabase keys, ActivityDatabase activity, IChangeFeed feed)
-    : IStore
+internal sealed class EmbeddedStore(
+    DataDirectory directory, DataDirectorySetup setup, KeysDatabase keys, BillingDatabase billing, ActivityDatabase activity, IChangeFeed feed) : IStore
 {
     public string Kind => "Embedded";
 
     public string Location => $"the embedded store in {directory.FullPath}";
 
-    public ExpectedFailureException? FatalError => keys.Damage;
+    public ExpectedFailureException? FatalError => keys.Damage ?? billing.Damage;
 
     public static void AddTo(IServiceCollection services, string folder) => services
         .AddSingleton(_ => new DataDirectory(folder))
         .AddSingleton<DataDirectorySetup>()
+        .AddSingleton<DataDirectoryMigration>()
         .AddSingleton<Format1Conversion>()
         .AddSingleton<KeysDatabase>()
+        .AddSingleton<BillingDatabase>()
         .AddSingleton<ActivityDatabase>()
         .AddSingleton<IStore, EmbeddedStore>()
         .AddSingleton<IStoreHealth, SqliteHealth>()
@@ -43,24 +45,26 @@ internal sealed class EmbeddedStore(DataDirectory directory, DataDirectorySetup 
         .AddUnderItsInterfaces<SqliteLedger>()
         .AddUnderItsInterfaces<SqliteTrafficStore>()
         .AddUnderItsInterfaces<SqliteTicketStore>()
-        .AddUnderItsInterfaces<MemoryPermitStore>()
+        .AddUnderItsInterfaces<MemoryLimitStore>()
         .AddUnderItsInterfaces<SqliteUsageStore>()
         .AddUnderItsInterfaces<SqliteAlertStore>()
         .AddUnderItsInterfaces<SqliteDetectorStore>()
         .AddUnderItsInterfaces<SqliteSessionStore>()
         .AddUnderItsInterfaces<SqliteRolloutStore>()
-        .AddUnderItsInterfaces<ActivityUpkeep>()
+        .AddUnderItsInterfaces<Upkeep<ActivityDatabase>>()
+        .AddUnderItsInterfaces<Upkeep<BillingDatabase>>()
         .AddUnderItsInterfaces<SqliteLimitSaver>();
 
     public async Task OpenToServeAsync()
     {
         await setup.RunAsync(toServe: true);
         await keys.OpenAsync();
+        await billing.OpenAsync();
         await activity.OpenAsync();
         await feed.CatchUpAsync();
     }
 
-    /// <summary>Leaves activity.db alone: only the node that holds the folder may set it aside.</summary>
+    /// <summary>Opens only keys.db. The other files are left to the node that holds the folder.</summary>
     public async Task OpenForCommandAsync()
     {
         await setup.RunAsync(toServe: false);

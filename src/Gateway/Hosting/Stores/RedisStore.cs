@@ -36,6 +36,8 @@ internal sealed class RedisStore(RedisServers servers, RedisClient redis, RedisC
         .AddSingleton(_ => new RedisServers(OptionsOf(settings), patience))
         .AddSingleton<RedisClient>()
         .AddSingleton<DurableWriter>()
+        .AddSingleton<WriteOutages>()
+        .AddSingleton<RedisPeers>()
         .AddSingleton<RedisKeyLayout>()
         .AddSingleton<RedisUsageLayout>()
         .AddSingleton<IStore, RedisStore>()
@@ -45,12 +47,12 @@ internal sealed class RedisStore(RedisServers servers, RedisClient redis, RedisC
         .AddUnderItsInterfaces<RedisRoom>()
         .AddSingleton<IKeyStore, RedisKeyStore>()
         .AddSingleton<IAuditStore, RedisAuditStore>()
-        .AddSingleton<IPermitStore>(provider => new SparingPermitStore(
-            ActivatorUtilities.CreateInstance<RedisPermitStore>(provider, RedisPermitStore.Reserve),
-            ActivatorUtilities.CreateInstance<MemoryPermitStore>(provider),
+        .AddSingleton<ILimitStore>(provider => new SparingLimitStore(
+            ActivatorUtilities.CreateInstance<RedisLimitStore>(provider, RedisLimitStore.Reserve),
+            ActivatorUtilities.CreateInstance<MemoryLimitStore>(provider),
             provider.GetRequiredService<RedisRoom>()))
         .AddSingleton<IOwnerStore, RedisOwnerStore>()
-        .AddSingleton<ILedger>(provider => ActivatorUtilities.CreateInstance<RedisLedger>(provider, RedisLedger.Hold))
+        .AddSingleton<ILedger, RedisLedger>()
         .AddSingleton<ITrafficStore, RedisTrafficStore>()
         .AddSingleton<ITicketStore, RedisTicketStore>()
         .AddSingleton<IUsageStore, RedisUsageStore>()

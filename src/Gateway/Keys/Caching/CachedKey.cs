@@ -7,13 +7,12 @@ using Gateway.RateLimits;
 
 namespace Gateway.Keys.Caching;
 
-/// <summary>What a key's requests on a route are charged to, under one version of the settings.</summary>
-/// <param name="Allowance">Null when no limit applies.</param>
-/// <param name="Account">What its units are counted under.</param>
-internal sealed record Charge(RateLimitSettings Settings, RouteLimit? Route, string Plan, Allowance? Allowance, string Account, QuotaTerms Quota)
+/// <summary>What a key's requests on a route are held to, under one version of the settings.</summary>
+/// <param name="Limits">Null when no rate limit applies.</param>
+internal sealed record TermsInForce(RateLimitSettings Settings, RouteLimit? Route, string Plan, WindowReservation? Limits, Account Account, QuotaTerms Quota)
 {
-    /// <summary>The quota's allowance that was used last, kept here to spare each request the search for it.</summary>
-    public Allowance? QuotaAllowance { get; set; }
+    /// <summary>The one that was used last, kept here to spare each request the search for it.</summary>
+    public Reservation? QuotaReservation { get; set; }
 }
 
 /// <summary>A key with everything that a request needs of it worked out once. An edit of it or its owner makes a new one.</summary>
@@ -22,7 +21,7 @@ internal sealed class CachedKey(KeyRecord record, OwnerRecord? owner)
     private static readonly FastConcurrentLru<string, string> Common = new(256);
 
     private readonly IPNetwork[] _networks = record.AllowedIps.Length == 0 ? [] : Array.ConvertAll(record.AllowedIps, Networks.Parse);
-    private volatile Charge[] _charges = [];
+    private volatile TermsInForce[] _terms = [];
 
     /// <summary>For reading only. It lacks the history and the hash's text, and shares the text that most keys repeat.</summary>
     public KeyRecord Record { get; } = record with { Sha256 = "", History = [], Plan = Shared(record.Plan), CreatedBy = Shared(record.CreatedBy) };
@@ -43,29 +42,29 @@ internal sealed class CachedKey(KeyRecord record, OwnerRecord? owner)
 
     public bool AllowsRoute(string routeId) => Record.Routes.Length == 0 || Record.Routes.Contains(routeId, StringComparer.OrdinalIgnoreCase);
 
-    public Charge ChargeFor(RouteLimit? route, RateLimitSettings settings, Allowances allowances)
+    public TermsInForce TermsOn(RouteLimit? route, RateLimitSettings settings, LimitReservations reservations)
     {
-        var charges = _charges;
-        foreach (var charge in charges)
+        var known = _terms;
+        foreach (var each in known)
         {
-            if (ReferenceEquals(charge.Settings, settings) && charge.Route == route)
+            if (ReferenceEquals(each.Settings, settings) && each.Route == route)
             {
-                return charge;
+                return each;
             }
         }
 
-        allowances.WarnIfAmbiguous(Record.Id, Record.RateLimit);
+        reservations.WarnIfAmbiguous(Record.Id, Record.RateLimit);
         var terms = Terms.Of(Record, owner, settings);
-        var made = new Charge(
+        var made = new TermsInForce(
             settings,
             route,
-            allowances.PlanInForce(terms.PlanName, settings),
-            Allowances.ForKey(Record.CounterId, Record.Owner, terms.PerKey, terms.PerOwner, route),
-            Allowances.SubjectOf(Record.CounterId, Record.Owner),
+            reservations.PlanInForce(terms.PlanName, settings),
+            LimitReservations.ForKey(Record.CounterId, Record.Owner, terms.PerKey, terms.PerOwner, route),
+            Account.Of(Record),
             terms.Quota);
 
-        // Two requests may race here. The loser's allowance is merely used once: the store keeps the count.
-        _charges = [.. charges.Where(charge => ReferenceEquals(charge.Settings, settings)), made];
+        // Two requests may race here. The loser's reservation is merely used once: the store keeps the count.
+        _terms = [.. known.Where(each => ReferenceEquals(each.Settings, settings)), made];
         return made;
     }
 

@@ -1,8 +1,8 @@
 using System.Text.Json;
 using Gateway.Keys.Storage;
+using Gateway.Metering;
 using Gateway.Store;
 using Gateway.Store.Redis;
-using Gateway.Tokens;
 using StackExchange.Redis;
 
 namespace Gateway.Keys.Caching;
@@ -13,7 +13,15 @@ namespace Gateway.Keys.Caching;
 /// node knows whether Redis is there.
 /// </summary>
 internal sealed partial class RedisChangeFeed(
-    RedisClient redis, RedisHealth health, RedisKeyLayout layout, KeyCache cache, TimeProvider time, ILogger<RedisChangeFeed> log)
+    RedisClient redis,
+    RedisHealth health,
+    WriteOutages outages,
+    RedisPeers peers,
+    RedisKeyLayout layout,
+    KeyCache cache,
+    NodeId node,
+    TimeProvider time,
+    ILogger<RedisChangeFeed> log)
     : BackgroundService, IChangeFeed
 {
     private const int MaxChangesAtOnce = 500;
@@ -23,7 +31,6 @@ internal sealed partial class RedisChangeFeed(
     private static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(250);
     private static readonly RedisScript Follow = RedisScript.Load("follow.lua");
 
-    private readonly string _node = Token.NewId();
     private readonly Lock _lock = new();
     private volatile KeyRevision? _revision;
     private long _trustedUntil = long.MinValue;
@@ -92,7 +99,7 @@ internal sealed partial class RedisChangeFeed(
         Volatile.Write(ref _trustedUntil, long.MinValue);
         try
         {
-            await redis.CallAsync(database => database.HashDeleteAsync(layout.Nodes, _node));
+            await redis.CallAsync(database => database.HashDeleteAsync(layout.Nodes, node.Text));
         }
         catch (StoreUnavailableException)
         {
@@ -151,7 +158,7 @@ internal sealed partial class RedisChangeFeed(
     private async Task<KeyRevision> CheckInAsync()
     {
         RedisKey[] keys = [layout.Format, layout.Revision, layout.Nodes];
-        var reply = await redis.ProbeAsync(database => Follow.RunAsync(database, keys, [RedisFormat.First, RedisFormat.Current, _node, _revision?.Number ?? -1]));
+        var reply = await redis.ProbeAsync(database => Follow.RunAsync(database, keys, [RedisFormat.First, RedisFormat.Current, node.Text, _revision?.Number ?? -1]));
         var format = (string?)reply[0];
         NewerFormat = RedisFormat.IsKnown(format) ? null : RedisFormat.TooNew(format);
         if (NewerFormat is { } tooNew)
@@ -159,6 +166,13 @@ internal sealed partial class RedisChangeFeed(
             throw tooNew;
         }
 
+        var isFull = (bool)reply[2];
+        if (isFull)
+        {
+            outages.Note(DurableWriter.Tag, isFull);
+        }
+
+        peers.IncludeFormat2 = (bool)reply[3];
         return ((RedisValue)reply[1]).FromJson(KeyJson.Default.KeyRevision) ?? new KeyRevision();
     }
 
@@ -206,7 +220,7 @@ internal sealed partial class RedisChangeFeed(
         try
         {
             var nodes = await RedisFollower.ReadLiveAsync(redis, layout);
-            return nodes.Length > 0 && nodes.All(node => node.Applied >= revision);
+            return nodes.Length > 0 && nodes.All(follower => follower.Applied >= revision);
         }
         catch (StoreUnavailableException)
         {

@@ -8,9 +8,12 @@ internal static class RedisFormat
     /// <summary>Version 1.0 serves from this one too, so a store keeps it until a commit needs the next.</summary>
     public const string First = "1";
 
-    public const string Current = "2";
+    /// <summary>With owners' records and suspensions. Version 1.1 serves from this one too.</summary>
+    public const string Extended = "2";
 
-    public static bool IsKnown(string? stored) => stored is null or First or Current;
+    public const string Current = "3";
+
+    public static bool IsKnown(string? stored) => stored is null or First or Extended or Current;
 
     public static StoreUnavailableException TooNew(string? stored) =>
         new($"The store has format version {stored}, which is newer than this gateway's ({Current}). Upgrade the gateway.") { Rejected = true };

@@ -49,7 +49,7 @@ internal sealed class RedisKeyWrites
     [
         _commit.From.Stamp,
         JsonSerializer.Serialize(_commit.To, KeyJson.Default.KeyRevision),
-        _commit.To.IsExtended ? RedisFormat.Current : "",
+        _commit.To.IsExtended ? RedisFormat.Extended : "",
         RedisFollower.LifeSeconds,
         _commit.TakesAccessAway,
         JsonSerializer.SerializeToUtf8Bytes(_commands, KeyJson.Default.ListStringArray),

@@ -26,7 +26,7 @@ if currentStamp() ~= expectedStamp then
   return REVISION_MOVED
 end
 
-local raisesFormat = neededFormat ~= '' and redis.call('GET', formatKey) ~= neededFormat
+local raisesFormat = neededFormat ~= '' and tonumber(redis.call('GET', formatKey) or '0') < tonumber(neededFormat)
 if raisesFormat and oldNodeFollows() then
   return OLD_NODES_WOULD_MISREAD
 end

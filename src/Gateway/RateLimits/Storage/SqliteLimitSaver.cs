@@ -6,7 +6,7 @@ using Microsoft.Data.Sqlite;
 namespace Gateway.RateLimits.Storage;
 
 /// <summary>Carries the embedded store's limits over a restart: the long windows each second, and all of them at an orderly stop.</summary>
-internal sealed class SqliteLimitSaver(MemoryPermitStore permits, ActivityDatabase database, TimeProvider time) : BackgroundService, IExpiringTables
+internal sealed class SqliteLimitSaver(MemoryLimitStore permits, ActivityDatabase database, TimeProvider time) : BackgroundService, IExpiringTables<ActivityDatabase>
 {
     private const int SavesBetweenSweeps = 60;
 

@@ -1,4 +1,3 @@
-using System.Buffers;
 using System.Runtime.InteropServices;
 
 namespace Gateway.RateLimits.Storage;
@@ -14,76 +13,86 @@ internal sealed class TableWindow(CounterName name, long length) : SlidingWindow
     /// <summary>Slots from this time on differ from the saved ones. Null when none does.</summary>
     public long? ChangedSince { get; set; }
 
-    public double Fullness => (double)Used / Math.Max(Limit, Used);
+    public int Place { get; set; }
+
+    public double Fullness => (double)Used / Math.Max(Math.Max(Limit, Used), 1);
 }
 
 /// <summary>
-/// Windows in memory, up to a bound. When it is full it forgets the emptiest quarter, so a flood of new names cannot
-/// reset a caller that is near its limit. It is not safe for several threads.
+/// Windows in memory, up to a bound. When it is full it forgets the emptiest of a random sample, so a flood of new names
+/// cannot reset a caller that is near its limit, and no call reads the whole table. It is not safe for several threads.
 /// </summary>
 /// <param name="onForget">Told of each window that is forgotten while it still counts.</param>
 internal sealed class WindowTable(int capacity, Action<TableWindow> onForget)
 {
-    private readonly Dictionary<CounterName, TableWindow> _windows = [];
+    private const int SampleSize = 32;
+    private const int ForgottenOfSample = 4;
 
-    public IReadOnlyCollection<TableWindow> All => _windows.Values;
+    private static readonly Comparison<TableWindow> EmptiestFirst = (one, other) => (one.Fullness, one.LastAt).CompareTo((other.Fullness, other.LastAt));
+
+    private readonly Dictionary<CounterName, TableWindow> _byName = [];
+    private readonly List<TableWindow> _all = [];
+    private readonly TableWindow[] _sample = new TableWindow[SampleSize];
+
+    public int Count => _all.Count;
+
+    /// <summary>A removal moves the last window to the place that it frees. So a walk from the end misses none.</summary>
+    public TableWindow this[int place] => _all[place];
 
     public TableWindow GetOrAdd(CounterName name, long length)
     {
-        ref var window = ref CollectionsMarshal.GetValueRefOrAddDefault(_windows, name, out _);
-        window ??= new TableWindow(name, length);
+        ref var window = ref CollectionsMarshal.GetValueRefOrAddDefault(_byName, name, out _);
+        if (window is null)
+        {
+            window = new TableWindow(name, length) { Place = _all.Count };
+            _all.Add(window);
+        }
+
         return window;
     }
 
     /// <summary>Called before a request's windows are fetched, so that none of them is forgotten while it is being charged.</summary>
     public void MakeRoom(long now)
     {
-        if (_windows.Count < capacity)
+        while (_all.Count >= capacity)
         {
-            return;
-        }
-
-        RemoveEmpty(now);
-        var excess = _windows.Count - (capacity * 3 / 4);
-        if (excess <= 0)
-        {
-            return;
-        }
-
-        var ranked = ArrayPool<(double Fullness, long LastAt)>.Shared.Rent(_windows.Count);
-        var count = 0;
-        foreach (var window in _windows.Values)
-        {
-            ranked[count++] = (window.Fullness, window.LastAt);
-        }
-
-        ranked.AsSpan(0, count).Sort();
-        ForgetUpTo(ranked[excess - 1], excess);
-        ArrayPool<(double, long)>.Shared.Return(ranked);
-    }
-
-    public void RemoveEmpty(long now)
-    {
-        foreach (var window in _windows.Values)
-        {
-            window.Expire(now);
-            if (window.Used == 0)
+            Random.Shared.GetItems(CollectionsMarshal.AsSpan(_all), _sample.AsSpan());
+            foreach (var window in _sample)
             {
-                _windows.Remove(window.Name);
+                window.Expire(now);
+            }
+
+            _sample.AsSpan().Sort(EmptiestFirst);
+            foreach (var window in _sample.AsSpan(0, ForgottenOfSample))
+            {
+                if (Remove(window) && window.Used > 0)
+                {
+                    onForget(window);
+                }
             }
         }
     }
 
-    private void ForgetUpTo((double Fullness, long LastAt) rank, int most)
+    public void RemoveIfEmpty(TableWindow window, long now)
     {
-        foreach (var window in _windows.Values)
+        window.Expire(now);
+        if (window.Used == 0)
         {
-            if (most > 0 && (window.Fullness, window.LastAt).CompareTo(rank) <= 0)
-            {
-                _windows.Remove(window.Name);
-                onForget(window);
-                most--;
-            }
+            Remove(window);
         }
+    }
+
+    private bool Remove(TableWindow window)
+    {
+        if (!_byName.Remove(window.Name))
+        {
+            return false;
+        }
+
+        var last = _all[^1];
+        last.Place = window.Place;
+        _all[window.Place] = last;
+        _all.RemoveAt(_all.Count - 1);
+        return true;
     }
 }

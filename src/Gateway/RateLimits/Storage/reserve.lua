@@ -1,9 +1,9 @@
 -- Takes permits from several sliding windows at once: from all of them or from none.
 --
--- KEYS  one window each
--- ARGV  the fields of PermitRequest, then for each window its count, its length, and how many reservations of the
---       largest size would fill it
--- The reply is the fields of Grant, joined by spaces.
+-- keys       one window each
+-- arguments  the fields of ReserveRequest, then for each window its count, its length, and how many reservations of the
+--            largest size would fill it
+-- The reply is the fields of ReserveReply.
 --
 -- Times are microseconds on the store's clock. A window is stored as its total (10 digits) and then its slots, oldest
 -- first: the time of the slot's last permit (16 digits) and its count (10 digits). A slot covers a sixtieth of the
@@ -16,20 +16,14 @@ local SMALL_LIMIT = 100
 
 local clock = redis.call('TIME')
 local now = tonumber(clock[1]) * SECOND + tonumber(clock[2])
-local need = tonumber(ARGV[1])
-local demand = tonumber(ARGV[2])
-local elapsed = tonumber(ARGV[3])
-local unspent = tonumber(ARGV[4])
-local due = tonumber(ARGV[5])
 
 local function timeAt(slots, at) return tonumber(sub(slots, at + 1, at + TIME_DIGITS)) end
 local function countAt(slots, at) return tonumber(sub(slots, at + TIME_DIGITS + 1, at + SLOT_DIGITS)) end
 local function freeIn(window) return max(window.limit - window.used, 0) end
 
 -- Reads a window, without the slots that have left it.
-local function load(i)
-  local length = tonumber(ARGV[4 + 3 * i])
-  local stored = redis.call('GET', KEYS[i]) or '0'
+local function load(key, limit, length, shares)
+  local stored = redis.call('GET', key) or '0'
   local used = tonumber(sub(stored, 1, TOTAL_DIGITS))
   local at = TOTAL_DIGITS
   while at < #stored and timeAt(stored, at) + length <= now do
@@ -37,7 +31,7 @@ local function load(i)
     at = at + SLOT_DIGITS
   end
   return {
-    key = KEYS[i], limit = tonumber(ARGV[3 + 3 * i]), length = length, shares = tonumber(ARGV[5 + 3 * i]),
+    key = key, limit = limit, length = length, shares = shares,
     step = floor(length / 60), used = used, slots = sub(stored, at + 1), changed = false,
   }
 end
@@ -75,11 +69,11 @@ local function add(window, time, permits)
   if permits > 0 then splice(window, at, at, time, permits, permits) end
 end
 
--- Permits that are counted from a time which has not come yet.
-local function countedAhead(window)
+-- Permits that are counted from after a time.
+local function countedAfter(window, time)
   local permits = 0
   local at = #window.slots - SLOT_DIGITS
-  while at >= 0 and timeAt(window.slots, at) > now do
+  while at >= 0 and timeAt(window.slots, at) > time do
     permits = permits + countAt(window.slots, at)
     at = at - SLOT_DIGITS
   end
@@ -99,7 +93,7 @@ local function freesAt(window)
 end
 
 -- How many permits the node may hold, and for how long.
-local function sizeReservation(windows)
+local function sizeReservation(windows, need, demand, elapsed)
   local extra = 4 * demand
   local lease = 5 * SECOND
   local longLease = 15 * SECOND
@@ -120,9 +114,9 @@ local function sizeReservation(windows)
       lease = min(lease, window.step, SECOND)
       longLease = 0
     end
-    -- All that is counted late stays within a fiftieth of the limit.
+    -- All that is counted later than a short lease would be stays within a fiftieth of the limit.
     if extra > 0 and longLease > lease then
-      longRoom = min(longRoom, floor(window.limit / 50) - countedAhead(window))
+      longRoom = min(longRoom, floor(window.limit / 50) - countedAfter(window, now + lease))
     end
   end
 
@@ -135,40 +129,57 @@ local function sizeReservation(windows)
   return max(min(extra, floor(pace * lease + 0.001)), 0), lease
 end
 
-local windows = {}
-local granted = need
-for i = 1, #KEYS do
-  windows[i] = load(i)
-  if unspent > 0 then add(windows[i], due, -unspent) end
-  granted = min(granted, freeIn(windows[i]))
-end
-
-local extra, lease = sizeReservation(windows)
-if granted < need then extra = 0 end
-
-local tightest, remaining, resetAt
-local mayGetPermitsBack = false
-local counts = ''
-for i, window in ipairs(windows) do
-  if granted > 0 then add(window, now, granted) end
-  if extra > 0 then add(window, now + lease, extra) end
-  if window.changed then save(window) end
-  if #KEYS > 1 then counts = counts .. format(' %d', window.used) end
-
-  local mayBeReserved = window.limit > SMALL_LIMIT and window.slots ~= ''
-  if mayBeReserved and newestIn(window) + lease + SECOND / 10 > now then mayGetPermitsBack = true end
-
-  local free, frees = freeIn(window), freesAt(window)
-  if i == 1 or free < remaining or (free == remaining and frees > resetAt) then
-    tightest = i - 1
-    remaining = free
-    resetAt = frees
+-- The tightest window, counted from 0, with its free permits and when it next frees one.
+local function findTightest(windows)
+  local tightest, remaining, resetAt
+  for i, window in ipairs(windows) do
+    local free, frees = freeIn(window), freesAt(window)
+    if i == 1 or free < remaining or (free == remaining and frees > resetAt) then
+      tightest, remaining, resetAt = i - 1, free, frees
+    end
   end
+  return tightest, remaining, resetAt
 end
 
-local hold = 0
-if remaining == 0 then
-  hold = resetAt - now
-  if mayGetPermitsBack then hold = min(hold, lease) end
+-- A refusal lasts until a permit leaves the window, or until another node could give some back.
+local function refusalLength(windows, resetAt, lease)
+  for _, window in ipairs(windows) do
+    local mayBeReserved = window.limit > SMALL_LIMIT and window.slots ~= ''
+    if mayBeReserved and newestIn(window) + lease + SECOND / 10 > now then return min(resetAt - now, lease) end
+  end
+  return resetAt - now
 end
-return format('%d %d %d %d %d %d %d %d', granted, extra, lease, now, tightest, remaining, resetAt, hold) .. counts
+
+local function run(keys, arguments)
+  for i = 1, #arguments do arguments[i] = tonumber(arguments[i]) end
+  local need, demand, elapsed, unspent, kept, due = unpack(arguments, 1, 6)
+
+  local windows = {}
+  local granted = need
+  for i, key in ipairs(keys) do
+    windows[i] = load(key, unpack(arguments, 4 + 3 * i, 6 + 3 * i))
+    if unspent > 0 then add(windows[i], due, -unspent) end
+    granted = min(granted, freeIn(windows[i]))
+  end
+
+  local reserved, lease = sizeReservation(windows, need, demand, elapsed)
+  if granted < need then reserved = 0 end
+
+  -- Until this reply reaches it, the node may spend what it kept under its old lease.
+  if kept > 0 then
+    reserved = max(reserved, kept)
+    lease = max(lease, due - now)
+  end
+
+  local counts = ''
+  for _, window in ipairs(windows) do
+    if granted > 0 then add(window, now, granted) end
+    if reserved > 0 then add(window, now + lease, reserved) end
+    if window.changed then save(window) end
+    if #windows > 1 then counts = counts .. format(' %d', window.used) end
+  end
+
+  local tightest, remaining, resetAt = findTightest(windows)
+  local refusalLasts = remaining == 0 and refusalLength(windows, resetAt, lease) or 0
+  return format('%d %d %d %d %d %d %d %d', granted, reserved - kept, lease, now, tightest, remaining, resetAt, refusalLasts) .. counts
+end

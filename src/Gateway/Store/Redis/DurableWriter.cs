@@ -1,12 +1,13 @@
+using System.Collections.Concurrent;
 using System.Net;
 using StackExchange.Redis;
 
 namespace Gateway.Store.Redis;
 
 /// <summary>Runs writes that must outlive a failover, and so waits for a replica where Redis has one.</summary>
-internal sealed partial class DurableWriter(RedisServers servers, RedisClient redis, TimeProvider time, ILogger<DurableWriter> log) : IDisposable
+internal partial class DurableWriter(RedisServers servers, RedisClient redis, TimeProvider time, ILogger<DurableWriter> log) : IDisposable
 {
-    /// <summary>The hash tag of everything that is written durably.</summary>
+    /// <summary>The hash tag of keys, owners and the audit trail.</summary>
     public const string Tag = "keys";
 
     private const int AllReplicasWaitMs = 400;
@@ -20,10 +21,10 @@ internal sealed partial class DurableWriter(RedisServers servers, RedisClient re
 
     // WAIT holds up its connection, so it gets one that no request shares.
     private readonly RedisLink _link = servers.NewLink();
-    private Sighting? _seen;
+    private readonly ConcurrentDictionary<EndPoint, Sighting> _seen = [];
     private bool _warnedOfNoWait;
 
-    public async Task<RedisResult> RunAsync(RedisScript script, RedisKey[] keys, RedisValue[] arguments)
+    public virtual async Task<RedisResult> RunAsync(RedisScript script, RedisKey[] keys, RedisValue[] arguments)
     {
         try
         {
@@ -140,7 +141,7 @@ internal sealed partial class DurableWriter(RedisServers servers, RedisClient re
     private async Task<int?> CountReplicasAsync(IServer primary)
     {
         var count = await OnlineReplicasAsync(primary);
-        if (_seen is { } seen && seen.Primary.Equals(primary.EndPoint) && count < seen.Replicas)
+        if (_seen.TryGetValue(primary.EndPoint, out var seen) && count < seen.Replicas)
         {
             var suspectFor = count == 0 ? SuspectWithNoneLeft : SuspectWithSomeLeft;
             if (time.GetElapsedTime(seen.Timestamp) < suspectFor)
@@ -149,9 +150,9 @@ internal sealed partial class DurableWriter(RedisServers servers, RedisClient re
             }
         }
 
-        _seen = new Sighting(primary.EndPoint, count, time.GetTimestamp());
+        _seen[primary.EndPoint] = new Sighting(count, time.GetTimestamp());
         return count;
     }
 
-    private sealed record Sighting(EndPoint Primary, int Replicas, long Timestamp);
+    private sealed record Sighting(int Replicas, long Timestamp);
 }

@@ -12,7 +12,7 @@ namespace Gateway.Store.Redis;
 /// Every call to Redis, behind a timeout, and for scripts a circuit breaker. No call is retried here.
 /// Any failure surfaces as <see cref="StoreUnavailableException"/>.
 /// </summary>
-internal sealed partial class RedisClient : IDisposable
+internal partial class RedisClient : IDisposable
 {
     /// <summary>By default the client turns to a replica while the primary is away. A stale record from there would stay cached.</summary>
     public const CommandFlags FromPrimary = CommandFlags.DemandMaster;
@@ -44,8 +44,11 @@ internal sealed partial class RedisClient : IDisposable
     /// <summary>Names a key. Keys with the same tag live on the same Cluster node, so one script may use them together.</summary>
     public RedisKey Key(string tag, string name) => Encoding.UTF8.GetBytes($"{_prefix}{{{tag}}}:{name}");
 
+    /// <summary>Whether this Redis says that it is a Cluster, where one script may not use keys of several slots.</summary>
+    public virtual bool HasSlots(RedisKey key) => _link.Database is not { } database || database.Multiplexer.HashSlot(key) >= 0;
+
     /// <summary>Each server has a breaker of its own, so that one Cluster master's failure does not cut off the others.</summary>
-    public Task<RedisResult> RunAsync(RedisScript script, RedisKey[] keys, RedisValue[] arguments) => _suspended
+    public virtual Task<RedisResult> RunAsync(RedisScript script, RedisKey[] keys, RedisValue[] arguments) => _suspended
         ? FailAtOnceAsync<RedisResult>()
         : ExecuteAsync(database => script.RunAsync(database, keys, arguments), breakerOf: keys[0]);
 
@@ -86,7 +89,8 @@ internal sealed partial class RedisClient : IDisposable
         _metrics.CountError();
         var reason = RedisFaults.Explain(error);
         var rejected = !RedisFaults.IsOutage(error);
-        if (rejected && _rejections.IsDue())
+        var fault = RedisFaults.FaultOf(error);
+        if (rejected && fault != StoreFault.MixedSlots && _rejections.IsDue())
         {
             LogRejected(_log, reason);
         }
@@ -102,6 +106,7 @@ internal sealed partial class RedisClient : IDisposable
         {
             Rejected = rejected,
             SlotIsMoving = RedisFaults.IsMove(error) || isHeldUpByMove,
+            Fault = fault,
         };
     }
 
@@ -139,10 +144,13 @@ internal sealed partial class RedisClient : IDisposable
         }
     }
 
+    // A full Redis answers at once, and still runs the scripts that write nothing.
+    private static bool OpensBreaker(Exception? error) => error is not null && RedisFaults.IsOutage(error) && RedisFaults.FaultOf(error) != StoreFault.Full;
+
     private static ResiliencePipeline NewBreaker(TimeSpan timeout) => new ResiliencePipelineBuilder()
         .AddCircuitBreaker(new CircuitBreakerStrategyOptions
         {
-            ShouldHandle = call => ValueTask.FromResult(call.Outcome.Exception is { } error && RedisFaults.IsOutage(error)),
+            ShouldHandle = call => ValueTask.FromResult(OpensBreaker(call.Outcome.Exception)),
             FailureRatio = 0.9,
             MinimumThroughput = 10,
             SamplingDuration = timeout + TimeSpan.FromSeconds(1),
@@ -151,6 +159,6 @@ internal sealed partial class RedisClient : IDisposable
         .AddTimeout(timeout)
         .Build();
 
-    [LoggerMessage(LogLevel.Error, "The store rejected a call: {Reason}. Requests that need it get 503.")]
+    [LoggerMessage(LogLevel.Error, "The store rejected a call: {Reason}.")]
     private static partial void LogRejected(ILogger log, string reason);
 }

@@ -4,6 +4,9 @@ using StackExchange.Redis;
 
 namespace Gateway.Store.Redis;
 
+/// <summary>Redis's error for one job of a script that ran several.</summary>
+internal sealed class RedisJobException(string message) : Exception(message);
+
 /// <summary>What the Redis client's exceptions mean.</summary>
 internal static class RedisFaults
 {
@@ -29,16 +32,21 @@ internal static class RedisFaults
     /// <summary>The fault passes by itself, as opposed to Redis having rejected the call.</summary>
     public static bool IsOutage(Exception error)
     {
-        if (error is not RedisServerException)
+        if (!IsReply(error))
         {
             return true;
         }
 
-        // The code comes first, except after a dash in Redis 6's error from a script, and in the client's words for a
-        // key that moved twice.
-        return error.Message.Split(' ').Any(word => PassingCodes.Contains(word.TrimStart('-')))
+        return PassingCodes.Any(code => HasCode(error, code))
             || PassingPhrases.Any(phrase => error.Message.Contains(phrase, StringComparison.OrdinalIgnoreCase));
     }
+
+    public static StoreFault FaultOf(Exception error) => error switch
+    {
+        _ when HasCode(error, "OOM") => StoreFault.Full,
+        _ when HasCode(error, "CROSSSLOT") => StoreFault.MixedSlots,
+        _ => StoreFault.Other,
+    };
 
     /// <summary>The client's own messages stay out: some quote the connection string.</summary>
     public static string Explain(Exception error) => error switch
@@ -49,7 +57,13 @@ internal static class RedisFaults
             => "its TLS certificate is not trusted, has expired or is for another name; for a private CA, set Gateway:Store:CaFile",
         RedisConnectionException when error.ToString().Contains("Authentication", StringComparison.OrdinalIgnoreCase)
             => "it refused the user, the password or the TLS handshake",
-        RedisServerException => $"it answered \"{error.Message}\"",
+        _ when IsReply(error) => $"it answered \"{error.Message}\"",
         _ => "there is no connection to it",
     };
+
+    private static bool IsReply(Exception error) => error is RedisServerException or RedisJobException;
+
+    // The code comes first, except after a dash in Redis 6's error from a script, and in the client's words for a key
+    // that moved twice.
+    private static bool HasCode(Exception error, string code) => IsReply(error) && error.Message.Split(' ').Any(word => word.TrimStart('-') == code);
 }

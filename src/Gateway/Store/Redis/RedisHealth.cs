@@ -22,13 +22,13 @@ internal sealed partial class RedisHealth : IStoreHealth
     private bool _partialLogged;
     private volatile int _misses;
 
-    public RedisHealth(RedisClient redis, Func<TimeSpan> grace, TimeProvider time, StoreMetrics metrics, ILogger<RedisHealth> log)
+    public RedisHealth(RedisClient redis, WriteOutages outages, Func<TimeSpan> grace, TimeProvider time, StoreMetrics metrics, ILogger<RedisHealth> log)
     {
         _redis = redis;
         _grace = grace;
         _time = time;
         _log = log;
-        metrics.Observe(this);
+        metrics.Observe(isOut: () => IsDown || outages.AnyHasLasted, isFull: () => outages.IsFull);
     }
 
     public bool IsDown => _misses >= MissesForOutage;
@@ -89,8 +89,14 @@ internal sealed partial class RedisHealth : IStoreHealth
     }
 
     /// <summary>A limit could not be counted in the store. If that goes on while probes succeed, one Cluster master is away.</summary>
-    public void MissedLimit(string reason)
+    public void MissedLimit(StoreUnavailableException error)
     {
+        if (error.Fault == StoreFault.Full)
+        {
+            // That is logged by its own name.
+            return;
+        }
+
         var now = _time.GetTimestamp();
         lock (_lock)
         {
@@ -102,7 +108,8 @@ internal sealed partial class RedisHealth : IStoreHealth
             if (hasLasted && probesSucceed && !_partialLogged)
             {
                 _partialLogged = true;
-                LogPartialOutage(_log, reason, WithinGrace ? "They are counted on this node meanwhile." : "Requests that meet them get 503.");
+                var consequence = WithinGrace ? "They are counted on this node meanwhile, and quotas only for the grace." : "Requests that meet them get 503.";
+                LogPartialOutage(_log, error.Message, consequence);
             }
         }
     }

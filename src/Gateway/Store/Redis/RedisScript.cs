@@ -5,7 +5,7 @@ using StackExchange.Redis;
 
 namespace Gateway.Store.Redis;
 
-/// <summary>A script for Redis. It names every key that it touches, and all of them have one hash tag.</summary>
+/// <summary>A script for Redis. On Cluster, all the keys of one call have one hash tag.</summary>
 internal class RedisScript(string text)
 {
     [SuppressMessage("Security", "CA5350", Justification = "Redis names scripts by their SHA-1.")]
@@ -13,7 +13,8 @@ internal class RedisScript(string text)
 
     public string Text => text;
 
-    public static RedisScript Load(string fileName) => new(EmbeddedText.Read(fileName));
+    /// <summary>The files in order. Redis has no modules, so shared functions come first in each script that uses them.</summary>
+    public static RedisScript Load(params string[] fileNames) => new(string.Join('\n', fileNames.Select(EmbeddedText.Read)));
 
     public virtual async Task<RedisResult> RunAsync(IDatabase database, RedisKey[] keys, RedisValue[] arguments)
     {

@@ -2,8 +2,8 @@ using StackExchange.Redis;
 
 namespace Gateway.Store.Redis;
 
-/// <summary>Warns once when Redis could lose keys, and keeps an eye on its replicas.</summary>
-internal sealed partial class RedisWatch(RedisClient store, RedisHealth health, DurableWriter writer, ILogger<RedisWatch> log)
+/// <summary>Warns once when Redis could lose keys, and keeps an eye on its replicas and on the parts that take no writes.</summary>
+internal sealed partial class RedisWatch(RedisClient store, RedisHealth health, DurableWriter writer, WriteOutages outages, ILogger<RedisWatch> log)
     : BackgroundService
 {
     private bool _advised;
@@ -17,7 +17,7 @@ internal sealed partial class RedisWatch(RedisClient store, RedisHealth health, 
             {
                 if (!health.IsDown)
                 {
-                    await store.CallAsync(WatchAsync);
+                    await Task.WhenAll(store.CallAsync(WatchAsync), outages.ProbeAsync());
                 }
             }
             catch (StoreUnavailableException)

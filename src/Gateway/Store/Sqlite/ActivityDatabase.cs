@@ -1,93 +1,92 @@
 namespace Gateway.Store.Sqlite;
 
-/// <summary>
-/// activity.db. It is written all the time, so it has a write-ahead log that is synced each second and not at each
-/// commit. Nothing in it decides whether a key is valid, so a damaged one is set aside and the gateway serves on.
-/// </summary>
-internal sealed partial class ActivityDatabase : IDisposable
+/// <summary>activity.db. Nothing in it decides whether a key is valid or what is billed, so a damaged one is set aside and the gateway serves on.</summary>
+internal sealed partial class ActivityDatabase(DataDirectory directory, StoreSettings settings, StoreMetrics metrics, ILogger<ActivityDatabase> log)
+    : LoggedDatabase(SqliteSchema.Activity, directory, cacheKilobytes: settings.EmbeddedMemoryMb * 1024 * 3 / 8, metrics)
 {
     private const int MaxSetAside = 3;
-    private static readonly string[] Suffixes = ["-wal", "-shm", ""];
 
     private readonly LogThrottle _failures = new(TimeSpan.FromSeconds(10));
-    private readonly DataDirectory _directory;
-    private readonly string _pragmas;
-    private readonly ILogger _log;
-    private readonly SqliteWorker _worker;
     private bool _checked;
     private bool _setAside;
-
-    public ActivityDatabase(DataDirectory directory, StoreSettings settings, StoreMetrics metrics, ILogger<ActivityDatabase> log)
-    {
-        _directory = directory;
-        _log = log;
-        _pragmas = $"""
-            PRAGMA journal_mode = WAL;
-            PRAGMA synchronous = NORMAL;
-            PRAGMA journal_size_limit = {32 << 20};
-            PRAGMA cache_size = -{settings.EmbeddedMemoryMb * 1024 / 2};
-            """;
-        _worker = new SqliteWorker("Activity", Connect, Report, metrics);
-    }
 
     /// <summary>Raised when the file starts afresh, so that what is still in memory can be written again.</summary>
     public event Action? Replaced;
 
-    private string FilePath => _directory.ActivityFile;
-
     /// <exception cref="Outcomes.ExpectedFailureException">The file is newer or read-only.</exception>
     public async Task OpenAsync()
     {
-        try
+        // The second try makes a new file where the first has set one aside.
+        if (!await TrySyncAsync())
         {
-            await SyncAsync();
-        }
-        catch (StoreUnavailableException)
-        {
-            // It is logged, and the next call tries again.
+            await TrySyncAsync();
         }
     }
 
-    public Task<T> ReadAsync<T>(Func<SqliteSession, T> read) => _worker.RunAsync(read);
-
-    public Task<T> WriteAsync<T>(Func<SqliteSession, T> write) => _worker.RunAsync(session => session.InTransaction(write));
-
-    public Task WriteAsync(Action<SqliteSession> write) => WriteAsync(session =>
+    /// <summary>While no connection to it is open.</summary>
+    /// <returns>False if it could not be moved.</returns>
+    public bool TrySetAside(Exception damage)
     {
-        write(session);
-        return true;
-    });
+        try
+        {
+            var aside = $"{FilePath}.damaged-{DateTime.UtcNow:yyyyMMdd-HHmmss-fff}";
+            foreach (var suffix in Suffixes.Where(suffix => File.Exists(FilePath + suffix)))
+            {
+                File.Move(FilePath + suffix, aside + suffix);
+            }
 
-    /// <summary>Puts what has been written on disk.</summary>
-    public Task SyncAsync() => _worker.RunAsync(session => File.Exists(FilePath)
-        ? session.Number("PRAGMA wal_checkpoint(PASSIVE)")
-        : throw new FileNotFoundException("it is missing"));
+            _setAside = true;
+            LogDamaged(log, FilePath, SqliteFaults.Explain(damage), aside);
+            DeleteOldestSetAside();
+            return true;
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            return false;
+        }
+    }
 
-    public void Dispose() => _worker.Dispose();
-
-    private SqliteSession Connect()
+    protected override void Prepare()
     {
         if (!File.Exists(FilePath))
         {
             CreateAnew();
         }
+    }
 
-        var session = SqliteSchema.Activity.Open(FilePath, _pragmas);
+    protected override void Check(SqliteSession session)
+    {
+        // In a large file, damage is found when the page is read.
+        if (!_checked && SqliteSchema.IsSmall(FilePath))
+        {
+            SqliteSchema.CheckPages(session, FilePath);
+        }
+
+        _checked = true;
+    }
+
+    protected override StoreUnavailableException ReportWrite(Exception error)
+    {
+        var isSetAside = SqliteFaults.IsDamage(error) && TrySetAside(error);
+        if (!isSetAside && _failures.IsDue())
+        {
+            LogFailure(log, FilePath, SqliteFaults.Explain(error));
+        }
+
+        return Unavailable(error);
+    }
+
+    private async Task<bool> TrySyncAsync()
+    {
         try
         {
-            // In a large file, damage is found when the page is read.
-            if (!_checked && SqliteSchema.IsSmall(FilePath))
-            {
-                SqliteSchema.CheckPages(session, FilePath);
-            }
-
-            _checked = true;
-            return session;
+            await SyncAsync();
+            return true;
         }
-        catch
+        catch (StoreUnavailableException)
         {
-            session.Dispose();
-            throw;
+            // It is logged, and the next call tries again.
+            return false;
         }
     }
 
@@ -101,53 +100,17 @@ internal sealed partial class ActivityDatabase : IDisposable
         PrivateFiles.Publish(fresh, FilePath);
         if (!_setAside)
         {
-            LogMissing(_log, FilePath);
+            LogMissing(log, FilePath);
         }
 
         _setAside = false;
         Replaced?.Invoke();
     }
 
-    private StoreUnavailableException Report(Exception error)
-    {
-        var cause = SqliteFaults.Explain(error);
-        if (SqliteFaults.IsDamage(error) && TrySetAside() is { } aside)
-        {
-            LogDamaged(_log, FilePath, cause, aside);
-        }
-        else if (_failures.IsDue())
-        {
-            LogFailure(_log, FilePath, cause);
-        }
-
-        return new StoreUnavailableException($"The store cannot use {SqliteSchema.Activity.FileName}: {cause}.");
-    }
-
-    /// <returns>The file's new name, or null if it could not be moved.</returns>
-    private string? TrySetAside()
-    {
-        try
-        {
-            var aside = $"{FilePath}.damaged-{DateTime.UtcNow:yyyyMMdd-HHmmss-fff}";
-            foreach (var suffix in Suffixes.Where(suffix => File.Exists(FilePath + suffix)))
-            {
-                File.Move(FilePath + suffix, aside + suffix);
-            }
-
-            _setAside = true;
-            DeleteOldestSetAside();
-            return aside;
-        }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
-        {
-            return null;
-        }
-    }
-
     // A disk that keeps damaging the file must not also fill up with its remains.
     private void DeleteOldestSetAside()
     {
-        var all = Directory.GetFiles(_directory.FullPath, $"{SqliteSchema.Activity.FileName}.damaged-????????-??????-???");
+        var all = Directory.GetFiles(Path.GetDirectoryName(FilePath) ?? ".", $"{SqliteSchema.Activity.FileName}.damaged-????????-??????-???");
         foreach (var old in all.OrderDescending(StringComparer.Ordinal).Skip(MaxSetAside))
         {
             Array.ForEach(Suffixes, suffix => File.Delete(old + suffix));
@@ -155,11 +118,11 @@ internal sealed partial class ActivityDatabase : IDisposable
     }
 
     [LoggerMessage(LogLevel.Error, "{Path} is damaged: {Cause}. It is set aside as {Aside}, and usage, alerts and sign-ins start afresh. "
-        + "No key is affected. To get them back, stop the gateway and restore the file from a backup.")]
+        + "No key or bill is affected. To get them back, stop the gateway and restore the file from a backup.")]
     private static partial void LogDamaged(ILogger log, string path, string cause, string aside);
 
     [LoggerMessage(LogLevel.Error, "{Path} was missing, so usage, alerts and sign-ins start afresh. "
-        + "No key is affected. To get them back, stop the gateway and restore the file from a backup.")]
+        + "No key or bill is affected. To get them back, stop the gateway and restore the file from a backup.")]
     private static partial void LogMissing(ILogger log, string path);
 
     [LoggerMessage(LogLevel.Error, "Cannot use {Path}: {Cause}. Keys keep working, and usage is held in memory until it can be written.")]

@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text;
 
 namespace Gateway.Store.Sqlite;
@@ -13,11 +14,16 @@ internal sealed class DataDirectory(string path) : IDisposable
 
     public string ActivityFile => SqliteSchema.Activity.PathIn(path);
 
+    public string BillingFile => SqliteSchema.Billing.PathIn(path);
+
     /// <summary>Where new files are built. They are moved out once they are whole.</summary>
     public string Staging => Path.Combine(path, "staging");
 
     /// <summary>The folder has held a store, so a file that is not there now has gone missing.</summary>
     public bool IsMarked => File.Exists(Marker);
+
+    /// <summary>The format that the folder has been brought to. Null if it does not say.</summary>
+    public int? Format => IsMarked && int.TryParse(File.ReadAllText(Marker), CultureInfo.InvariantCulture, out var format) ? format : null;
 
     private string Marker => Path.Combine(path, "format");
 
@@ -38,14 +44,16 @@ internal sealed class DataDirectory(string path) : IDisposable
 
     public void Unlock() => _lock?.Dispose();
 
-    public void Mark()
+    public void Mark(int format = SqliteSchema.Version)
     {
-        using (var marker = PrivateFiles.Create(Marker))
+        var next = $"{Marker}.new";
+        using (var marker = PrivateFiles.Create(next))
         {
-            marker.Write(Encoding.ASCII.GetBytes($"{SqliteSchema.Version}\n"));
+            marker.Write(Encoding.ASCII.GetBytes($"{format}\n"));
             marker.Flush(flushToDisk: true);
         }
 
+        File.Move(next, Marker, overwrite: true);
         PrivateFiles.SyncFolder(path);
     }
 

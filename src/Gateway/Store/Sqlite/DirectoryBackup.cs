@@ -27,7 +27,8 @@ internal static class DirectoryBackup
             PrivateFiles.CreateFolder(folder);
             target.Mark();
             var leftOut = TryCopyActivity(source, target);
-            CopyKeys(source, target);
+            CopyWhole(SqliteSchema.Billing, source.BillingFile, target.BillingFile, BillingDatabase.Damaged);
+            CopyWhole(SqliteSchema.Keys, source.KeysFile, target.KeysFile, KeysDatabase.Damaged);
             return leftOut;
         }
         catch (Exception error) when (SqliteFaults.IsFileFault(error))
@@ -37,15 +38,15 @@ internal static class DirectoryBackup
         }
     }
 
-    private static void CopyKeys(DataDirectory source, DataDirectory target)
+    private static void CopyWhole(SqliteSchema schema, string from, string to, Func<string, Exception, ExpectedFailureException> damaged)
     {
         try
         {
-            Copy(SqliteSchema.Keys, source.KeysFile, target.KeysFile);
+            Copy(schema, from, to);
         }
         catch (Exception error) when (SqliteFaults.IsDamage(error))
         {
-            throw KeysDatabase.Damaged(source.KeysFile, error);
+            throw damaged(from, error);
         }
     }
 

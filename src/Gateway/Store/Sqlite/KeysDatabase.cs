@@ -21,7 +21,7 @@ internal sealed partial class KeysDatabase : IDisposable
         _path = directory.KeysFile;
         _log = log;
 
-        // Half of the cache goes to these three, and half to activity.db.
+        // Half of the cache goes to these three, and half to the other two files.
         // EXTRA also syncs the folder once the journal is deleted. With FULL, a power cut could bring the journal back.
         var pragmas = $"PRAGMA journal_mode = DELETE; PRAGMA synchronous = EXTRA; PRAGMA cache_size = -{settings.EmbeddedMemoryMb * 1024 / 6}";
         SqliteWorker Start(string name) => new(name, () => SqliteSchema.Keys.Open(_path, pragmas), Report, metrics);

@@ -4,21 +4,25 @@ namespace Gateway.Store.Sqlite;
 
 /// <summary>The tables of one database file, and how to tell that a file holds them whole.</summary>
 /// <param name="ApplicationId">Marks the file's header, so that no other database passes for this one.</param>
-/// <param name="Scripts">Each capability's own tables.</param>
-internal sealed record SqliteSchema(string FileName, int ApplicationId, string[] Scripts)
+/// <param name="FirstVersion">The format that brought the file.</param>
+/// <param name="Scripts">Each capability's own tables, as they are today.</param>
+internal sealed record SqliteSchema(string FileName, int ApplicationId, int FirstVersion, string[] Scripts)
 {
-    /// <summary>The store's format, kept as each file's user_version. A change to any table needs a new one, and a migration.</summary>
-    public const int Version = 2;
+    /// <summary>The store's format, kept as each file's user_version. A new one needs a step for each file, such as keys-3.sql.</summary>
+    public const int Version = 3;
 
     /// <summary>A file up to this size is checked in a fraction of a second, and so before it is used.</summary>
     public const long SmallFileBytes = 16 << 20;
 
-    public static readonly SqliteSchema Keys = new("keys.db", 0x47574B59, ["keys.sql", "owners.sql", "audit.sql"]);
+    public static readonly SqliteSchema Keys = new("keys.db", 0x47574B59, FirstVersion: 2, ["keys.sql", "owners.sql", "audit.sql"]);
 
     public static readonly SqliteSchema Activity = new(
         "activity.db",
         0x47574143,
-        ["limits.sql", "usage.sql", "traffic.sql", "billing.sql", "alerts.sql", "detectors.sql", "sessions.sql", "tickets.sql", "rollout.sql"]);
+        FirstVersion: 2,
+        ["limits.sql", "usage.sql", "traffic.sql", "alerts.sql", "detectors.sql", "sessions.sql", "tickets.sql", "rollout.sql"]);
+
+    public static readonly SqliteSchema Billing = new("billing.db", 0x47574249, FirstVersion: 3, ["billing.sql"]);
 
     public string PathIn(string folder) => Path.Combine(folder, FileName);
 
@@ -48,27 +52,35 @@ internal sealed record SqliteSchema(string FileName, int ApplicationId, string[]
         }
     }
 
-    /// <summary>Opens a file whose header says that it is this database, in a version that this release knows.</summary>
+    /// <summary>Opens a file whose header says that it is this database, in today's format.</summary>
     /// <exception cref="InvalidDataException">It is something else, or cut short.</exception>
-    /// <exception cref="ExpectedFailureException">It is newer or read-only.</exception>
-    public SqliteSession Open(string path, string pragmas = "")
-    {
-        if (!File.Exists(path))
-        {
-            throw new InvalidDataException("it is missing");
-        }
+    /// <exception cref="ExpectedFailureException">It is of another format, or read-only.</exception>
+    public SqliteSession Open(string path, string pragmas = "", int lockPatienceSeconds = SqliteSession.UsualLockPatienceSeconds) =>
+        Open(new Opening(path, LeastVersion: Version, pragmas, lockPatienceSeconds));
 
-        var session = new SqliteSession(path);
-        try
+    /// <summary>The same for a file that may still have to be migrated.</summary>
+    public SqliteSession OpenAnyVersion(string path) => Open(new Opening(path, LeastVersion: FirstVersion));
+
+    /// <summary>
+    /// Reading a file that has a write-ahead log needs a shared index beside it, for which a full disk has no room. This
+    /// way keeps that index in memory, and every other connection out until it is closed.
+    /// </summary>
+    public SqliteSession OpenAlone(string path, int lockPatienceSeconds) =>
+        Open(new Opening(path, LeastVersion: Version, LockPatienceSeconds: lockPatienceSeconds, IsAlone: true));
+
+    public static int VersionOf(SqliteSession session) => (int)(session.Number("PRAGMA user_version") ?? 0);
+
+    /// <summary>Takes a file to today's format. Each step is one transaction, so a process that is killed leaves none half done.</summary>
+    public void Migrate(SqliteSession session)
+    {
+        for (var version = VersionOf(session) + 1; version <= Version; version++)
         {
-            CheckHeader(session, path);
-            session.Run($"PRAGMA cell_size_check = ON; PRAGMA temp_store = MEMORY; {pragmas}");
-            return session;
-        }
-        catch
-        {
-            session.Dispose();
-            throw;
+            var step = EmbeddedText.Read($"{Path.GetFileNameWithoutExtension(FileName)}-{version}.sql");
+            session.InTransaction(_ =>
+            {
+                session.Run($"{step}\nPRAGMA user_version = {version}");
+                return true;
+            });
         }
     }
 
@@ -85,7 +97,33 @@ internal sealed record SqliteSchema(string FileName, int ApplicationId, string[]
         }
     }
 
-    private void CheckHeader(SqliteSession session, string path)
+    private SqliteSession Open(Opening opening)
+    {
+        if (!File.Exists(opening.Path))
+        {
+            throw new InvalidDataException("it is missing");
+        }
+
+        var session = new SqliteSession(opening.Path, opening.LockPatienceSeconds);
+        try
+        {
+            if (opening.IsAlone)
+            {
+                session.Run("PRAGMA locking_mode = EXCLUSIVE");
+            }
+
+            CheckHeader(session, opening.Path, opening.LeastVersion);
+            session.Run($"PRAGMA cell_size_check = ON; PRAGMA temp_store = MEMORY; {opening.Pragmas}");
+            return session;
+        }
+        catch
+        {
+            session.Dispose();
+            throw;
+        }
+    }
+
+    private void CheckHeader(SqliteSession session, string path, int leastVersion)
     {
         if (session.IsReadOnly)
         {
@@ -97,16 +135,21 @@ internal sealed record SqliteSchema(string FileName, int ApplicationId, string[]
             throw new InvalidDataException($"it is empty, or is not a gateway's {FileName}");
         }
 
-        var version = session.Number("PRAGMA user_version");
+        var version = VersionOf(session);
         if (version > Version)
         {
             throw new ExpectedFailureException(
                 $"{path} has format version {version}, which is newer than this gateway's ({Version}). Upgrade the gateway.");
         }
 
-        if (version != Version)
+        if (version < FirstVersion)
         {
             throw new InvalidDataException("its format version is wrong");
+        }
+
+        if (version < leastVersion)
+        {
+            throw new ExpectedFailureException($"{path} has format version {version}, and has not been migrated. Stop the gateway, and start it again.");
         }
 
         if (new FileInfo(path).Length % session.Number("PRAGMA page_size") != 0)
@@ -114,4 +157,7 @@ internal sealed record SqliteSchema(string FileName, int ApplicationId, string[]
             throw new InvalidDataException("it is cut short");
         }
     }
+
+    private readonly record struct Opening(
+        string Path, int LeastVersion, string Pragmas = "", int LockPatienceSeconds = SqliteSession.UsualLockPatienceSeconds, bool IsAlone = false);
 }

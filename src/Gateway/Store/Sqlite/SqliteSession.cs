@@ -9,22 +9,23 @@ namespace Gateway.Store.Sqlite;
 /// </summary>
 internal sealed class SqliteSession : IDisposable
 {
+    public const int UsualLockPatienceSeconds = 30;
+
     // A writer that waits for a lock keeps new readers out. So it tries only this long, and then lets go and tries again.
     private const int LockAttemptMs = 100;
-    private const int LockPatienceSeconds = 30;
 
     private readonly Dictionary<string, SqliteCommand> _prepared = [];
     private readonly SqliteConnection _connection;
 
     /// <summary>Opens a file that exists. It never makes one, so a missing file cannot pass for an empty store.</summary>
-    public SqliteSession(string path)
+    public SqliteSession(string path, int lockPatienceSeconds = UsualLockPatienceSeconds)
     {
         var address = new SqliteConnectionStringBuilder
         {
             DataSource = path,
             Mode = SqliteOpenMode.ReadWrite,
             Pooling = false,
-            DefaultTimeout = LockPatienceSeconds,
+            DefaultTimeout = lockPatienceSeconds,
         };
         _connection = new SqliteConnection(address.ConnectionString);
         _connection.Open();

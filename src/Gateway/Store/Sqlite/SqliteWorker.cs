@@ -10,6 +10,7 @@ namespace Gateway.Store.Sqlite;
 internal sealed class SqliteWorker : IDisposable
 {
     private const int MaxWaiting = 10_000;
+    private static readonly TimeSpan StopsWithin = TimeSpan.FromSeconds(1);
 
     private readonly BlockingCollection<Action> _waiting = new(MaxWaiting);
     private readonly Func<SqliteSession> _connect;
@@ -17,6 +18,7 @@ internal sealed class SqliteWorker : IDisposable
     private readonly StoreMetrics _metrics;
     private readonly Thread _thread;
     private SqliteSession? _session;
+    private LockOut? _lockOut;
 
     /// <param name="connect">Called for the first job, and again after each failure.</param>
     /// <param name="report">Called on the worker's thread, with the connection closed.</param>
@@ -28,6 +30,9 @@ internal sealed class SqliteWorker : IDisposable
         _thread = new Thread(Work) { IsBackground = true, Name = name };
         _thread.Start();
     }
+
+    /// <summary>Asked before and after each job. False closes the connection.</summary>
+    public Func<bool> KeepsConnection { get; init; } = () => true;
 
     public Task<T> RunAsync<T>(Func<SqliteSession, T> job)
     {
@@ -42,11 +47,11 @@ internal sealed class SqliteWorker : IDisposable
         return done.Task;
     }
 
-    /// <summary>Finishes the jobs that wait, and closes the connection.</summary>
+    /// <summary>Finishes the jobs that wait and closes the connection. A thread that a lock or a disk holds up is left to end by itself.</summary>
     public void Dispose()
     {
         _waiting.CompleteAdding();
-        _thread.Join();
+        _thread.Join(StopsWithin);
     }
 
     private bool TryEnqueue(Action job)
@@ -65,14 +70,24 @@ internal sealed class SqliteWorker : IDisposable
     {
         foreach (var job in _waiting.GetConsumingEnumerable())
         {
+            DisconnectUnlessKept();
             job();
+            DisconnectUnlessKept();
         }
 
-        _session?.Dispose();
+        Disconnect();
     }
 
     private void Run<T>(Func<SqliteSession, T> job, TaskCompletionSource<T> done, long started)
     {
+        // It has waited for the same lock as the job before it, and would otherwise wait as long again.
+        if (started < _lockOut?.Timestamp)
+        {
+            _metrics.CountError();
+            done.SetException(_lockOut.Failure);
+            return;
+        }
+
         try
         {
             _session ??= _connect();
@@ -82,14 +97,31 @@ internal sealed class SqliteWorker : IDisposable
         }
         catch (Exception error) when (SqliteFaults.IsFileFault(error))
         {
-            _session?.Dispose();
-            _session = null;
+            Disconnect();
             _metrics.CountError();
-            done.SetException(_report(error));
+            var failure = _report(error);
+            _lockOut = SqliteFaults.IsLocked(error) ? new LockOut(Stopwatch.GetTimestamp(), failure) : null;
+            done.SetException(failure);
         }
         catch (Exception error)
         {
             done.SetException(error);
         }
     }
+
+    private void DisconnectUnlessKept()
+    {
+        if (!KeepsConnection())
+        {
+            Disconnect();
+        }
+    }
+
+    private void Disconnect()
+    {
+        _session?.Dispose();
+        _session = null;
+    }
+
+    private sealed record LockOut(long Timestamp, StoreUnavailableException Failure);
 }

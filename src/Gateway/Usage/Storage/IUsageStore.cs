@@ -1,11 +1,10 @@
+using Gateway.Metering;
+
 namespace Gateway.Usage.Storage;
 
 /// <summary>Where usage is kept. An id is a key's, or <see cref="Tally.Everything"/> for the gateway's totals.</summary>
 internal interface IUsageStore
 {
-    /// <summary>Usage is gathered and written in this many parts, each of which can be held up alone.</summary>
-    const int Shards = 32;
-
     /// <summary>How many tallies and addresses one batch may hold.</summary>
     int MaxBatchEntries { get; }
 
@@ -13,7 +12,7 @@ internal interface IUsageStore
 
     /// <summary>Adds a batch once, even if it is sent again after a failure.</summary>
     /// <returns>The totals for each of its parts, or none if the batch was already in.</returns>
-    Task<HourTotals[]> AddAsync(UsageBatch batch);
+    Task<HourTotals[]> AddAsync(Batch<UsageBatch> batch);
 
     /// <summary>Counts of the minutes, or of the hours, from one to another. Both are included, and are numbered from the epoch.</summary>
     Task<IReadOnlyList<OutcomeCount>> ReadCountsAsync(string id, UsageStep step, long first, long last);

@@ -1,3 +1,4 @@
+using Gateway.Metering;
 using Gateway.Store.Redis;
 using StackExchange.Redis;
 
@@ -6,10 +7,7 @@ namespace Gateway.Usage.Storage;
 /// <summary>Where usage lives in Redis. Each shard has a hash tag, and is flushed by one call.</summary>
 internal sealed class RedisUsageLayout(RedisClient store)
 {
-    private static readonly string[] Tags = [.. Enumerable.Range(0, IUsageStore.Shards).Select(shard => $"usage:{shard}")];
-
-    /// <summary>Part of the store format. An id is random, so any of its characters spreads evenly enough.</summary>
-    public static int ShardOf(string id) => (id[0] + (7 * id[^1])) % IUsageStore.Shards;
+    private static readonly string[] Tags = [.. Enumerable.Range(0, Shards.Count).Select(shard => $"usage:{shard}")];
 
     /// <summary>A hash of counts under "minute:outcome".</summary>
     public RedisKey Hour(string id, long hour) => Of(id, $"{id}:hour:{hour}");
@@ -25,8 +23,8 @@ internal sealed class RedisUsageLayout(RedisClient store)
     /// <summary>A sorted set of a day's busiest keys.</summary>
     public RedisKey Busiest(int shard, long day) => store.Key(Tags[shard], $"busiest:{day}");
 
-    /// <summary>The number of the last batch that a node wrote to a shard.</summary>
-    public RedisKey Flushed(int shard, string node) => store.Key(Tags[shard], $"flushed:{node}");
+    /// <summary>The gateway's totals have an outbox of their own, and lie in one of the keys' shards.</summary>
+    public RedisKey Receipt(int shard, NodeId node, int outbox) => store.Key(Tags[shard], node.ReceiptName("usage", outbox));
 
-    private RedisKey Of(string id, string name) => store.Key(Tags[ShardOf(id)], name);
+    private RedisKey Of(string id, string name) => store.Key(Tags[Shards.OfUsage(id)], name);
 }

@@ -1,36 +1,36 @@
 using System.Globalization;
 using Gateway.Keys;
+using Gateway.Metering;
 using Gateway.Outcomes;
 using Gateway.Store.Redis;
 using Gateway.Time;
-using Gateway.Tokens;
 using StackExchange.Redis;
 
 namespace Gateway.Usage.Storage;
 
 /// <param name="room">Null for a store that is only read, as in a conversion.</param>
-internal sealed class RedisUsageStore(RedisClient redis, RedisUsageLayout layout, RedisRoom? room = null) : IUsageStore
+internal sealed class RedisUsageStore(RedisClient redis, RedisUsageLayout layout, NodeId node, RedisRoom? room = null) : IUsageStore
 {
     // Names in the hashes that are neither an address nor an outcome.
     private const string LastUseField = "last";
     private const string AddressCount = "@";
 
-    private static readonly RedisScript Flush = RedisScript.Load("flush.lua");
-
-    private readonly string _node = Token.NewId();
+    private static readonly RedisScript Flush = RedisScript.Load("receipt.lua", "flush.lua");
 
     /// <summary>A script holds up Redis while it runs, so a batch stays within a few milliseconds of work.</summary>
     public int MaxBatchEntries => 200;
 
-    public int ShardOf(string id) => RedisUsageLayout.ShardOf(id);
+    public int ShardOf(string id) => Shards.OfUsage(id);
 
-    public async Task<HourTotals[]> AddAsync(UsageBatch batch)
+    public async Task<HourTotals[]> AddAsync(Batch<UsageBatch> batch)
     {
         room?.RequireForHistory();
-        var now = batch.Now.ToUnixMs();
-        List<RedisKey> keys = [layout.Flushed(batch.Shard, _node), layout.Busiest(batch.Shard, now / TimeSpan.MillisecondsPerDay)];
-        List<RedisValue> arguments = [batch.Number, now, (long)batch.Settings.IpRetention.TotalMilliseconds, batch.Settings.MaxIpsPerKey];
-        foreach (var part in batch.Parts)
+        var usage = batch.Content;
+        var now = usage.Now.ToUnixMs();
+        var shard = ShardOf(usage.Parts[0].Tally.Id);
+        List<RedisKey> keys = [layout.Receipt(shard, node, batch.Shard), layout.Busiest(shard, now / TimeSpan.MillisecondsPerDay)];
+        List<RedisValue> arguments = [batch.Number, now, (long)usage.Settings.IpRetention.TotalMilliseconds, usage.Settings.MaxIpsPerKey];
+        foreach (var part in usage.Parts)
         {
             var tally = part.Tally;
             keys.AddRange(layout.Hour(tally.Id, tally.Hour), layout.Day(tally.Id, tally.Hour / 24), layout.Addresses(tally.Id), layout.LastUse(tally.Id));
@@ -78,7 +78,7 @@ internal sealed class RedisUsageStore(RedisClient redis, RedisUsageLayout layout
     {
         var today = now.ToUnixMs() / TimeSpan.MillisecondsPerDay;
         var rankings = await redis.CallAsync(database => Task.WhenAll(
-            from shard in Enumerable.Range(0, IUsageStore.Shards)
+            from shard in Enumerable.Range(0, Shards.Count)
             from day in new[] { today - 1, today }
             select database.SortedSetRangeByRankWithScoresAsync(layout.Busiest(shard, day), 0, count - 1, Order.Descending)));
         var byKey = rankings.SelectMany(ranking => ranking).GroupBy(entry => entry.Element.ToString(), entry => entry.Score);

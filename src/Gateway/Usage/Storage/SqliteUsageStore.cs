@@ -1,9 +1,10 @@
+using Gateway.Metering;
 using Gateway.Store.Sqlite;
 using Gateway.Time;
 
 namespace Gateway.Usage.Storage;
 
-internal sealed class SqliteUsageStore(ActivityDatabase database, Func<UsageSettings> settings) : IUsageStore, IExpiringTables
+internal sealed class SqliteUsageStore(ActivityDatabase database, Func<UsageSettings> settings) : IUsageStore, IExpiringTables<ActivityDatabase>
 {
     // Time comes first in the tables' keys, so one key's rows are found with a lookup for each step.
     private const string Steps = "WITH RECURSIVE steps (step) AS (SELECT ?2 UNION ALL SELECT step + 1 FROM steps WHERE step < ?3)";
@@ -26,13 +27,13 @@ internal sealed class SqliteUsageStore(ActivityDatabase database, Func<UsageSett
     public int MaxBatchEntries => 2000;
 
     /// <summary>Keys of one shard lie together in the tables, so each page is written once in a flush.</summary>
-    public int ShardOf(string id) => id[0] % IUsageStore.Shards;
+    public int ShardOf(string id) => id[0] % Shards.Count;
 
     /// <summary>A transaction that fails leaves nothing, so a batch that is sent again is never counted twice.</summary>
-    public Task<HourTotals[]> AddAsync(UsageBatch batch) => database.WriteAsync(session =>
+    public Task<HourTotals[]> AddAsync(Batch<UsageBatch> batch) => database.WriteAsync(session =>
     {
         var writer = new SqliteUsageWriter(session);
-        return batch.Parts.Select(part => writer.Add(part, batch)).ToArray();
+        return batch.Content.Parts.Select(part => writer.Add(part, batch.Content)).ToArray();
     });
 
     public async Task<IReadOnlyList<OutcomeCount>> ReadCountsAsync(string id, UsageStep step, long first, long last) =>

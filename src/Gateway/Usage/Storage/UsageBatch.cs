@@ -14,17 +14,48 @@ internal readonly record struct UsagePart(Tally Tally, Visit[] Visits, bool IsLa
     };
 }
 
-/// <summary>One write of one shard's usage, kept until the store has taken it.</summary>
-/// <param name="Number">Rises with each batch of a node.</param>
-internal sealed record UsageBatch(int Shard, long Number, DateTime Now, UsageSettings Settings)
+/// <summary>The content of one write of one shard's usage.</summary>
+internal sealed record UsageBatch(DateTime Now, UsageSettings Settings)
 {
     public List<UsagePart> Parts { get; } = [];
 
     public int Entries { get; private set; }
 
+    /// <param name="maxEntries">A batch is closed once it has this many tallies and addresses.</param>
+    public static List<UsageBatch> AllOf(IEnumerable<Tally> tallies, int maxEntries, DateTime now, UsageSettings settings)
+    {
+        var batches = new List<UsageBatch>();
+        foreach (var tally in tallies)
+        {
+            var parts = SplitVisits(tally, maxEntries, settings);
+            foreach (var visits in parts)
+            {
+                if (batches.Count == 0 || batches[^1].Entries >= maxEntries)
+                {
+                    batches.Add(new UsageBatch(now, settings));
+                }
+
+                batches[^1].Add(new UsagePart(tally, visits, IsLast: visits == parts[^1]));
+            }
+        }
+
+        return batches;
+    }
+
     public void Add(UsagePart part)
     {
         Parts.Add(part);
         Entries += 1 + part.Visits.Length;
+    }
+
+    private static Visit[][] SplitVisits(Tally tally, int maxEntries, UsageSettings settings)
+    {
+        if (settings.IpRetention == TimeSpan.Zero)
+        {
+            return [[]];
+        }
+
+        var visits = tally.Visits.Values;
+        return visits.Count <= maxEntries ? [[.. visits]] : [.. visits.Chunk(maxEntries)];
     }
 }

@@ -1,7 +1,6 @@
--- Adds a batch of one node's counts to a shard. A batch that was already added is skipped, so one whose reply was lost
--- can be sent again without being counted twice.
+-- Adds a batch of one node's counts to a shard, unless that batch is already in.
 --
--- KEYS  the node's last batch number, the day's busiest keys, then for each tally: its hour, its day, its addresses, its last use
+-- KEYS  the receipt, the day's busiest keys, then for each tally: its hour, its day, its addresses, its last use
 -- ARGV  the batch number, now, the retention of addresses, the most addresses per key, then for each tally:
 --       "id minute hour hourStart lastUse lastAddress outcomes addresses", that many of "outcome count",
 --       and that many of "ip count first last place"
@@ -13,7 +12,7 @@ local call, match, format, floor, tonumber = redis.call, string.match, string.fo
 local HOUR_LIFE, DAY_LIFE, LAST_USE_LIFE, RANKING_LIFE = '7500', '2764800', '34560000', '172800'
 local RANKING_STEP = 32
 
-local lastBatchKey, rankingKey = KEYS[1], KEYS[2]
+local receiptKey, rankingKey = KEYS[1], KEYS[2]
 local batchNumber = ARGV[1]
 local retention = tonumber(ARGV[3])
 local cutOff = tonumber(ARGV[2]) - retention
@@ -133,8 +132,7 @@ local function addTally(tally)
   return requests, addresses
 end
 
-if tonumber(call('GET', lastBatchKey) or '0') >= tonumber(batchNumber) then return {} end
-call('SET', lastBatchKey, batchNumber, 'EX', '86400')
+if not claimBatch(receiptKey, batchNumber) then return {} end
 
 local reply = {}
 for k = 3, #KEYS, 4 do

@@ -20,7 +20,7 @@ public class BackupTests : Scene
         await Http.PressAsync(2, _ => gateway.CreateAsync(), () => backup.IsCompleted);
         await backup;
 
-        Assert.Equal(["activity.db", "format", "keys.db"], Directory.GetFiles(Copy).Select(Path.GetFileName).Order());
+        Assert.Equal(["activity.db", "billing.db", "format", "keys.db"], Directory.GetFiles(Copy).Select(Path.GetFileName).Order());
         var restored = await StartAsync($"Gateway:DataDirectory={Copy}");
         Assert.Equal(1, (int)(await restored.ApiAsync("GET", $"/api/keys/{key.Id}/usage")).Json["total"]!);
         Assert.Equal(200, await restored.StatusAsync(key));

@@ -20,7 +20,7 @@ public class DamageTests : Scene
     [InlineData("one byte short", "is damaged")]
     [InlineData("text", "is damaged")]
     [InlineData("activity.db in its place", "is damaged")]
-    [InlineData("newer", "has format version 3")]
+    [InlineData("newer", "has format version 4")]
     public async Task Keys_file_that_is_not_whole_is_named_and_nothing_is_changed(string fault, string expected)
     {
         await FillAsync();
@@ -93,7 +93,7 @@ public class DamageTests : Scene
 
         var error = await Assert.ThrowsAsync<ExpectedFailureException>(() => StartAsync());
 
-        Assert.StartsWith($"{ActivityFile} has format version 3", error.Message);
+        Assert.StartsWith($"{ActivityFile} has format version 4", error.Message);
         Assert.Equal(before, Files.Fingerprint(Data));
     }
 
@@ -157,7 +157,7 @@ public class DamageTests : Scene
     private static void MarkNewer(string file)
     {
         using var session = new SqliteSession(file);
-        session.Run("PRAGMA user_version = 3");
+        session.Run("PRAGMA user_version = 4");
     }
 
     private async Task<(TestKey Key, TestKey Revoked)> FillAsync()

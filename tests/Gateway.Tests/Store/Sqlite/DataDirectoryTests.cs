@@ -125,11 +125,11 @@ public class DataDirectoryTests(SharedRedis redis) : Scene
             .Query("SELECT name FROM sqlite_schema WHERE type = 'table' ORDER BY name", row => row.GetString(0))
             .FindAll(table => session.Number($"SELECT count(*) FROM {table}") > 0));
         await Wait.UntilAsync(async () => (await TablesWithRowsAsync()).Contains("limit_slots"));
-        await gateway.Node.Get<ActivityUpkeep>().DeleteExpiredAsync();
+        await gateway.Node.Get<Upkeep<ActivityDatabase>>().DeleteExpiredAsync();
         Assert.InRange((await TablesWithRowsAsync()).Count, 11, int.MaxValue);
 
         simulation.Clock.Now += TimeSpan.FromDays(450);
-        await gateway.Node.Get<ActivityUpkeep>().DeleteExpiredAsync();
+        await gateway.Node.Get<Upkeep<ActivityDatabase>>().DeleteExpiredAsync();
 
         Assert.Equal(["last_use"], await TablesWithRowsAsync());
         Assert.Null((await gateway.Node.Get<IUsageStore>().ReadLastUseAsync(key.Id))!.Ip);

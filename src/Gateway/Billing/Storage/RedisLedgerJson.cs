@@ -1,0 +1,70 @@
+using System.Text.Json.Serialization;
+
+namespace Gateway.Billing.Storage;
+
+/// <summary>A <see cref="QuotaRequest"/> as quota.lua reads it. Days are day numbers, and lives are seconds unless they say.</summary>
+internal sealed record RedisQuotaRequest
+{
+    public required string Name { get; init; }
+
+    public required long Sequence { get; init; }
+
+    public required long Ceiling { get; init; }
+
+    public required long Written { get; init; }
+
+    public required int Day { get; init; }
+
+    public required RedisBound[] Bounds { get; init; }
+
+    public required long Need { get; init; }
+
+    public required long Least { get; init; }
+
+    public required long Wanted { get; init; }
+
+    public required bool Overage { get; init; }
+
+    public required bool HasOldNodes { get; init; }
+
+    public int FreeShares { get; } = ILedger.FreeShares;
+
+    public long LifeMs { get; } = (long)ILedger.ReservationLife.TotalMilliseconds;
+
+    public long CountsLife { get; } = RedisLedgerWrite.CountsLifeSeconds;
+}
+
+internal readonly record struct RedisBound(int First, int Last, long Units);
+
+/// <summary>What ledger.lua reads.</summary>
+internal sealed record RedisLedgerWrite(RedisEntry[] Entries, long RowsLife)
+{
+    public const long CountsLifeSeconds = ILedger.DaysKept * TimeSpan.SecondsPerDay;
+
+    public long CountsLife { get; } = CountsLifeSeconds;
+
+    public long Batch { get; init; }
+
+    public bool IsOldestKept { get; init; }
+
+    public long UnitsBefore { get; init; }
+}
+
+internal readonly record struct RedisEntry(int Day, string? Owner, string Route, long Requests, long Units)
+{
+    public string? Reservation { get; init; }
+
+    public long? Written { get; init; }
+
+    public long? Batch { get; init; }
+
+    public int? Row { get; init; }
+
+    public static RedisEntry Of(LedgerEntry entry) => new(entry.Day.DayNumber, entry.Account.Owner, entry.Route, entry.Requests, entry.Units);
+}
+
+// Lua takes JSON's null for a value, so what is null is left out.
+[JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.SnakeCaseLower, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull)]
+[JsonSerializable(typeof(RedisQuotaRequest))]
+[JsonSerializable(typeof(RedisLedgerWrite))]
+internal sealed partial class RedisLedgerJson : JsonSerializerContext;

@@ -1,0 +1,88 @@
+-- Takes a node's statement of one reservation, and adds to it under all of the account's bounds or under none.
+--
+-- keys       the account's reservations, its counts for the day's month, then for any other month that a bound touches
+-- arguments  a RedisQuotaRequest, as JSON
+-- The reply is the units granted, the extra ones, and then each bound's used and reserved units.
+
+-- A batch may have come in since the node last heard, so the ledger can know of more written units than the node.
+local function restate(stored, request)
+  return {
+    day = request.day, sequence = request.sequence, lapses = now + request.life_ms, ceiling = request.ceiling,
+    written = math.max(request.written, stored and stored.written or 0),
+  }
+end
+
+local function freeUnder(bounds)
+  local free = math.huge
+  for _, bound in ipairs(bounds) do free = math.min(free, bound.units - bound.used - bound.reserved) end
+  return free
+end
+
+-- It stays until its node knows that it is empty. Or the next statement would reserve a batch's units again.
+local function save(key, name, reservation, request)
+  if reservation.ceiling > request.written then
+    redis.call('HSET', key, name, cjson.encode(reservation))
+    redis.call('PEXPIRE', key, request.life_ms)
+  else
+    redis.call('HDEL', key, name)
+  end
+end
+
+local function reservedOn(day, reservations)
+  local units = 0
+  for _, reservation in pairs(reservations) do
+    if reservation.day == day then units = units + unitsIn(reservation) end
+  end
+  return units
+end
+
+local function setCount(key, name, before, units)
+  if units == before then return end
+  if units > 0 then redis.call('HSET', key, name, string.format('%d', units)) else redis.call('HDEL', key, name) end
+end
+
+-- Keeps r<day> true for nodes of version 1.1, and frees what they left reserved once the last has gone.
+local function updateOtherFields(countsKey, fields, reservations, request)
+  local hasToday = false
+  for _, field in ipairs(fields) do
+    if field.kind == 'r' then
+      hasToday = hasToday or field.day == request.day
+      setCount(field.key, field.name, field.units, reservedOn(field.day, reservations))
+    elseif not request.has_old_nodes then
+      redis.call('HDEL', field.key, field.name)
+    end
+  end
+
+  if not hasToday then
+    setCount(countsKey, 'r' .. request.day, 0, reservedOn(request.day, reservations))
+    redis.call('EXPIRE', countsKey, request.counts_life)
+  end
+end
+
+local function run(keys, arguments)
+  local request = cjson.decode(arguments[1])
+  local reservations, lapsed = readReservations(keys[1])
+  local stored = reservations[request.name]
+  if stored and stored.sequence > request.sequence then return '0 0' end
+
+  local own = restate(stored, request)
+  reservations[request.name] = own
+  local otherFields = measure(request.bounds, keys, reservations, request.has_old_nodes)
+
+  local free = request.overage and math.huge or freeUnder(request.bounds)
+  local granted = free >= request.least and math.min(request.need, free) or 0
+  local extra = math.max(math.floor(math.min(request.wanted, (free - request.need) / request.free_shares)), 0)
+  own.ceiling = own.ceiling + granted + extra
+
+  save(keys[1], request.name, own, request)
+  for _, name in ipairs(lapsed) do
+    if name ~= request.name then redis.call('HDEL', keys[1], name) end
+  end
+  updateOtherFields(keys[2], otherFields, reservations, request)
+
+  local reply = string.format('%d %d', granted, extra)
+  for _, bound in ipairs(request.bounds) do
+    reply = reply .. string.format(' %d %d', bound.used, bound.reserved + granted + extra)
+  end
+  return reply
+end

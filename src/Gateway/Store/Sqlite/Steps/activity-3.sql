@@ -1,0 +1,4 @@
+-- Format 2 to 3. The bills have been copied to billing.db by now. Their pages are zeroed, since they hold owners' names.
+PRAGMA secure_delete = ON;
+DROP TABLE billing;
+DROP TABLE quota_use;

@@ -1,0 +1,1 @@
+-- Format 2 to 3. No table changes. The new version keeps 1.1 out of the folder, where it would bill into activity.db.
