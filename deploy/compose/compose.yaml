@@ -8,7 +8,7 @@ services:
     read_only: true
     tmpfs: [/tmp]
     cap_drop: [ALL]
-    stop_grace_period: 20s
+    stop_grace_period: 30s
     environment:
       ConnectionStrings__Redis: redis://redis:6379
     ports:

@@ -6,7 +6,19 @@ groups:
         for: 30s
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} cannot reach its store. It misses revocations, and refuses everything once its grace ends."
+          summary: "{{ $labels.instance }} cannot use its store, or part of it. It may miss revocations, and refuses what needs the store once its grace ends."
+      - alert: GatewayStoreFull
+        expr: gateway_store_full == 1
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: "Redis is at its maxmemory. {{ $labels.instance }} writes no bills, and refuses requests with a quota once its grace ends."
+      - alert: GatewayBillsWaiting
+        expr: gateway_billing_pending_units > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} holds {{ $value }} billed units that the store does not take. Killing it would lose them. See its log."
       - alert: GatewayBackendFailing
         expr: |
           sum by (route) (rate(gateway_requests_total{outcome=~"bad_gateway|gateway_timeout|no_destination"}[5m]))

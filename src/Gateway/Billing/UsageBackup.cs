@@ -1,10 +1,11 @@
 using System.ComponentModel;
+using System.Text.Json.Serialization;
 using Gateway.Billing.Storage;
 
 namespace Gateway.Billing;
 
 /// <summary>What a key with no owner used of its quota on one day.</summary>
-internal sealed record KeyUse(string KeyId, DateOnly Date, long Units);
+internal sealed record KeyUse([property: JsonRequired] string KeyId, [property: JsonRequired] DateOnly Date, [property: JsonRequired] long Units);
 
 /// <summary>The ledger as a backup has it. An owner's quota is the sum of its bills.</summary>
 internal sealed record UsageBackup(IReadOnlyList<LedgerRow?>? Bills = null, IReadOnlyList<KeyUse?>? Keys = null)

@@ -47,8 +47,14 @@ internal static class ApiBody
         }
         catch (JsonException error)
         {
-            string[] known = [.. Strict.GetTypeInfo(typeof(T)).Properties.Select(property => property.Name)];
-            return RefuseField(FieldOf(error), known);
+            var properties = Strict.GetTypeInfo(typeof(T)).Properties;
+            string[] required = [.. properties.Where(property => property.IsRequired).Select(property => property.Name)];
+            if (FieldOf(error).Length == 0 && required.Length > 0)
+            {
+                return Refusal.Invalid(null, $"Give an object with each of {string.Join(", ", required)}");
+            }
+
+            return RefuseField(FieldOf(error), [.. properties.Select(property => property.Name)]);
         }
     }
 
@@ -67,6 +73,7 @@ internal static class ApiBody
         "" => NotAnObject,
         _ when !known.Contains(field.Split('[')[0]) => Refusal.Invalid(field, $"Unknown field {field}; {Spelling.Suggest(field, known)}"),
         _ when field.Contains('.') => Refusal.Invalid(field, $"{field} is unknown, is given twice or has the wrong type"),
+        [.., ']'] => Refusal.Invalid(field, $"{field} has the wrong type, or lacks a field"),
         _ => Refusal.Invalid(field, $"{field} is given twice or has the wrong type"),
     };
 

@@ -89,18 +89,9 @@ public class ExactQuotaTests(SharedRedis redis) : Scene
         Assert.InRange(heldBack, onRedis ? 0 : used - servedAt.Count, Large / 50);
     }
 
-    internal static async Task<int> UsedAsync(TestGateway gateway) => (int)(await gateway.ApiAsync("GET", "/api/owners/acme")).Expect(200).Json["quotas"]![0]!["used"]!;
+    internal static async Task<int> UsedAsync(TestGateway gateway) => (int)(await gateway.QuotaAsync())["used"]!;
 
-    private static async Task<int> ServeAsync(TestGateway node, TestKey key, int requests)
-    {
-        var served = 0;
-        for (var i = 0; i < requests; i++)
-        {
-            served += await node.StatusAsync(key) == 200 ? 1 : 0;
-        }
-
-        return served;
-    }
+    private static Task<int> ServeAsync(TestGateway node, TestKey key, int requests) => Figures.ServeAsync(() => node.StatusAsync(key), requests);
 
     // Costs of 1, 3 and 7, and a 500 for one request in nine, until nothing has been served for longer than a reservation lasts.
     private async Task<(TestGateway Gateway, int Served)> PressAsync(int count, string store, Action<IServiceCollection>? adjust)

@@ -79,7 +79,7 @@ public class ImportFileTests : Scene
     [Theory]
     [InlineData("name,owner\na,b", "No header row")]
     [InlineData("consumers:\n- key: \"secret-one\n", "not valid YAML at line")]
-    [InlineData("{\"format\":\"gateway-keys\",\"version\":3,\"keys\":[]}", "Upgrade the gateway")]
+    [InlineData("{\"format\":\"gateway-keys\",\"version\":4,\"keys\":[]}", "Upgrade the gateway")]
     [InlineData("{\"format\":\"gateway-keys\",\"version\":1,\"keys\":[{\"id\":", "cut short")]
     public void File_that_cannot_be_read_is_refused_by_cause(string text, string cause) => Assert.Contains(cause, Assert.Throws<ExpectedFailureException>(() => ImportFile.Parse(text, "")).Message);
 

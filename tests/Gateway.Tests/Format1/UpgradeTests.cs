@@ -53,7 +53,7 @@ public class UpgradeTests(SharedRedis redis) : Scene
         receiverIsUp = true;
         var upgraded = await Served.OfAsync(Own(Child.Gateway(Folder, settings)), old.OperatorToken);
 
-        Assert.All(before.Zip(await AskAsync(upgraded)), replies => AssertKept(replies.First.Json, replies.Second.Json));
+        Assert.All(before.Zip(await AskAsync(upgraded)), replies => Replies.AssertKept(replies.First.Json, replies.Second.Json));
         Assert.Equal(401, await upgraded.StatusAsync(revoked));
         Assert.Equal(200, await upgraded.StatusAsync(new TestKey("", "from-kong")));
         Assert.Equal(200, await upgraded.StatusAsync(limited, "X-Forwarded-For: 203.0.113.3", "Country: BR"));
@@ -86,7 +86,7 @@ public class UpgradeTests(SharedRedis redis) : Scene
             Assert.Equal(401, await reader.StatusAsync(key));
         }
 
-        AssertKept((await nodes[0].ApiAsync("GET", "/api/audit")).Json, (await nodes[1].ApiAsync("GET", "/api/audit")).Json);
+        Replies.AssertKept((await nodes[0].ApiAsync("GET", "/api/audit")).Json, (await nodes[1].ApiAsync("GET", "/api/audit")).Json);
     }
 
     [Fact]
@@ -150,29 +150,5 @@ public class UpgradeTests(SharedRedis redis) : Scene
         Assert.Equal(401, await oldAgain.StatusAsync(new TestKey("", "secret-1")));
     }
 
-    // A later release may add fields. A series ends with the step under way, so only its steps with requests compare.
-    private static void AssertKept(JsonNode? before, JsonNode? after)
-    {
-        static List<JsonNode?> Filled(JsonNode list) => [.. list.AsArray().Where(item => item is not JsonObject point || (int?)point["total"] != 0)];
-
-        if (before is JsonObject fields)
-        {
-            Assert.All(fields, field => AssertKept(field.Value, after![field.Key]));
-        }
-        else if (before is JsonArray)
-        {
-            Assert.Equal(Filled(before).Count, Filled(after!).Count);
-            Assert.All(Filled(before).Zip(Filled(after!)), pair => AssertKept(pair.First, pair.Second));
-        }
-        else
-        {
-            Assert.Equal(before?.ToJsonString(), after?.ToJsonString());
-        }
-    }
-
-    private async Task<Served> ServeAsync(string[] program, Dictionary<string, string> settings)
-    {
-        var boss = await Child.BootstrapAsync(program, Folder, settings);
-        return await Served.OfAsync(Own(Child.Of(program, Folder, settings)), boss);
-    }
+    private Task<Served> ServeAsync(string[] program, Dictionary<string, string> settings) => Served.BootstrapAsync(this, program, settings);
 }

@@ -29,4 +29,31 @@ public class MemoryLimitStoreTests
         Assert.Equal(9, await TakeAsync("key:quiet", 10));
         Assert.InRange(store.TakeUnsaved(everything: true).Slots.Count, 1, MemoryLimitStore.MaxAddressWindows + 1);
     }
+
+    [Fact]
+    public async Task Request_is_answered_in_the_middle_of_a_sweep()
+    {
+        const int Windows = 200_000;
+        var clock = new FakeTimeProvider();
+        var store = new MemoryLimitStore(clock, NullLogger<MemoryLimitStore>.Instance);
+        Window[] WindowOf(int key) => [new Window("key", new CounterName($"key:{key}", "limit"), new Limit(10, TimeSpan.FromSeconds(1)))];
+
+        // Under a lock that the sweep held, a request that began after the first removal would end after the last.
+        await Wait.UntilAsync(async () =>
+        {
+            for (var key = 0; key < Windows; key++)
+            {
+                await store.ReserveAsync(WindowOf(key), new ReserveRequest(1));
+            }
+
+            clock.Advance(TimeSpan.FromSeconds(2));
+            var sweeping = Task.Factory.StartNew(store.RemoveEmpty, TaskCreationOptions.LongRunning);
+            SpinWait.SpinUntil(() => store.Count < Windows, Wait.Patience);
+            await store.ReserveAsync(WindowOf(0), new ReserveRequest(1));
+            var left = store.Count;
+            await sweeping;
+            return left > 1;
+        });
+        Assert.Equal(1, store.Count);
+    }
 }

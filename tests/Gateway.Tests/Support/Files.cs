@@ -12,6 +12,16 @@ internal static class Files
            select $"{file} {Convert.ToHexString(SHA256.HashData(File.ReadAllBytes(file)))}",
     ];
 
+    /// <summary>The files of one folder, and not of those within it.</summary>
+    public static void Copy(string from, string to)
+    {
+        Directory.CreateDirectory(to);
+        foreach (var file in Directory.GetFiles(from))
+        {
+            File.Copy(file, Path.Combine(to, Path.GetFileName(file)));
+        }
+    }
+
     public static void Zero(string path, long offset, int count)
     {
         using var file = File.OpenHandle(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite);

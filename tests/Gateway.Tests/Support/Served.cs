@@ -11,6 +11,13 @@ internal sealed record Served(Child Process, string Proxy, string Admin, string 
         return new Served(process, proxy, admin, @internal, operatorToken);
     }
 
+    /// <summary>Mints an operator key with a program, and serves with it.</summary>
+    public static async Task<Served> BootstrapAsync(Scene scene, string[] program, Dictionary<string, string> settings)
+    {
+        var boss = await Child.BootstrapAsync(program, scene.Folder, settings);
+        return await OfAsync(scene.Own(Child.Of(program, scene.Folder, settings)), boss);
+    }
+
     public Task<Reply> ApiAsync(string method, string path, object? body = null) =>
         Http.SendAsync(method, Admin + path, body is null ? null : JsonSerializer.Serialize(body), Http.Bearer(OperatorToken));
 

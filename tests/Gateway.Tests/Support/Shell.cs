@@ -9,7 +9,9 @@ internal sealed class Shell(string folder, string url, string token)
 
     public Task<Child> KeysAsync(params string[] arguments) => KeysAsync(0, arguments);
 
-    public Task<Child> KeysAsync(int exitCode, params string[] arguments) => Child.Gateway(folder, Variables, ["keys", .. arguments]).EndAsync(exitCode);
+    public Task<Child> KeysAsync(int exitCode, params string[] arguments) => RunAsync(exitCode, ["keys", .. arguments]);
+
+    public Task<Child> RunAsync(int exitCode, params string[] arguments) => Child.Gateway(folder, Variables, arguments).EndAsync(exitCode);
 
     public async Task<JsonNode> JsonAsync(params string[] arguments) => JsonNode.Parse((await KeysAsync([.. arguments, "--json"])).Output)!;
 }

@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using Gateway.Keys.Owners;
 using Gateway.Metering;
 using Gateway.Time;
@@ -108,4 +109,9 @@ internal readonly record struct Receipt(long LastBatch, long UnitsLost = 0);
 /// <summary>An entry with its batch's number and its own place in that batch.</summary>
 internal readonly record struct NumberedEntry(long Batch, int Row, LedgerEntry Entry);
 
-public sealed record LedgerRow(DateOnly Date, string Owner, string Route, long Requests, long Units);
+public sealed record LedgerRow(
+    [property: JsonRequired] DateOnly Date,
+    [property: JsonRequired] string Owner,
+    [property: JsonRequired] string Route,
+    [property: JsonRequired] long Requests,
+    [property: JsonRequired] long Units);

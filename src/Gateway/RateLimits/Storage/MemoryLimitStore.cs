@@ -41,6 +41,9 @@ internal sealed partial class MemoryLimitStore : ILimitStore
         _ofKeys = new WindowTable(MaxKeyWindows, Forget);
     }
 
+    /// <summary>How many windows it holds.</summary>
+    public int Count => _ofAddresses.Count + _ofKeys.Count;
+
     public ValueTask<ReserveReply> ReserveAsync(Window[] windows, ReserveRequest request)
     {
         var table = TableOf(windows[0].Counter);

@@ -10,6 +10,8 @@ public class DamageTests : Scene
 
     private string KeysFile => Path.Combine(Data, "keys.db");
 
+    private string BillingFile => Path.Combine(Data, "billing.db");
+
     private string ActivityFile => Path.Combine(Data, "activity.db");
 
     [Theory]
@@ -84,6 +86,56 @@ public class DamageTests : Scene
         await Wait.UntilAsync(async () => (int?)(await gateway.ApiAsync("GET", $"/api/keys/{key.Id}/usage")).Json["total"] == 1);
     }
 
+    [Theory]
+    [InlineData("deleted", "is missing")]
+    [InlineData("emptied", "is damaged")]
+    [InlineData("halved", "is damaged")]
+    [InlineData("zeroed", "is damaged")]
+    [InlineData("text", "is damaged")]
+    [InlineData("activity.db in its place", "is damaged")]
+    public async Task Billing_file_that_is_not_whole_is_one_message_and_nothing_is_changed(string fault, string expected)
+    {
+        await FillAsync();
+        Spoil(BillingFile, fault);
+        var before = Files.Fingerprint(Data);
+
+        var message = Assert.Single((await Child.Gateway(Folder, Settings(Usual()), "serve").EndAsync(1)).Errors.Trim().Split('\n'));
+
+        Assert.StartsWith($"{BillingFile} {expected}", message);
+        Assert.Contains("from a backup", message);
+        Assert.Contains("gateway usage start-afresh", message);
+        Assert.Equal(before, Files.Fingerprint(Data));
+    }
+
+    [Fact]
+    public async Task Starting_bills_afresh_overwrites_none_and_keeps_the_keys()
+    {
+        var (key, _) = await FillAsync();
+        Task<Child> StartAfreshAsync(int exitCode) => Child.Gateway(Folder, Settings(Usual()), "usage", "start-afresh").EndAsync(exitCode);
+        Spoil(BillingFile, "text");
+
+        var doctor = await Child.Gateway(Folder, Settings(Usual()), "doctor").EndAsync(1);
+        var refused = await StartAfreshAsync(1);
+        File.Move(BillingFile, Path.Combine(Folder, "damaged.db"));
+        await StartAfreshAsync(0);
+
+        Assert.Contains($"{BillingFile} is damaged", doctor.Output);
+        Assert.Contains($"first move away {BillingFile}", refused.Errors);
+        Assert.Equal(200, await (await StartAsync()).StatusAsync(key));
+    }
+
+    [Fact]
+    public async Task Damaged_activity_file_costs_no_bill()
+    {
+        var first = await StartAsync();
+        await first.StatusAsync(await first.CreateAsync(new { owner = "acme" }));
+        await first.DisposeAsync();
+
+        Spoil(ActivityFile, "text");
+
+        Assert.Equal(1, await (await StartAsync()).BilledAsync());
+    }
+
     [Fact]
     public async Task Newer_activity_file_is_refused_and_left_where_it_is()
     {
@@ -97,16 +149,18 @@ public class DamageTests : Scene
         Assert.Equal(before, Files.Fingerprint(Data));
     }
 
-    [Fact]
-    public async Task Gateway_whose_keys_file_goes_missing_says_so_and_exits()
+    [Theory]
+    [InlineData("keys.db")]
+    [InlineData("billing.db")]
+    public async Task Gateway_whose_file_goes_missing_says_so_and_exits(string name)
     {
         Outside.RequireUnix();
         var server = Own(Child.Gateway(Folder, Settings(Usual()), "serve"));
         await server.ListeningAsync();
 
-        File.Delete(KeysFile);
+        File.Delete(Path.Combine(Data, name));
 
-        Assert.Contains($"{KeysFile} is missing", (await server.EndAsync(1)).Errors);
+        Assert.Contains($"{Path.Combine(Data, name)} is missing", (await server.EndAsync(1)).Errors);
     }
 
     [Fact]

@@ -51,5 +51,33 @@ public class FullDiskTests : Scene
         Assert.Equal("0", (await third.GetAsync("/x", key.Bearer)).Header("X-RateLimit-Remaining"));
     }
 
-    private Task<TestGateway> StartOnAsync(Volume volume) => StartAsync($"Gateway:DataDirectory={volume.Path}/data");
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Customer_with_a_quota_is_served_on_a_full_disk_and_billed_once_there_is_space(bool afterRestart)
+    {
+        const string Quota = "Gateway:RateLimits:Plans:default:Quota=73/month";
+        var volume = await Volume.InMemoryAsync(this, megabytes: 4);
+        var first = await StartOnAsync(volume, Quota);
+        var key = await first.CreateAsync(new { owner = "acme" });
+        var other = await first.CreateAsync(new { owner = "globex" });
+        var boss = await first.OperatorAsync();
+        await Figures.ServeAsync(() => first.StatusAsync(key), 3);
+        await first.DisposeAsync();
+        var filler = afterRestart ? volume.Fill() : null;
+        var gateway = await StartOnAsync(volume, Quota);
+        filler ??= volume.Fill();
+        await gateway.StatusAsync(other);
+        await Wait.UntilAsync(() => gateway.Logged("billing.db: the disk is full") == 1);
+
+        var served = await Figures.ServeAsync(() => gateway.StatusAsync(key), 75);
+
+        Assert.Equal(70, served);
+        (await gateway.ApiAsync("GET", "/api/keys", caller: boss)).Expect(200);
+        await Wait.UntilAsync(async () => await gateway.MetricAsync("gateway_billing_pending_units") == 71);
+        File.Delete(filler);
+        await Wait.UntilAsync(async () => await gateway.BilledAsync() == 73);
+    }
+
+    private Task<TestGateway> StartOnAsync(Volume volume, params string[] changes) => StartAsync([$"Gateway:DataDirectory={volume.Path}/data", .. changes]);
 }

@@ -1,0 +1,69 @@
+using Gateway.Metering;
+
+namespace Gateway.Tests.Billing;
+
+public class MoveTests(SharedRedis redis) : Scene
+{
+    private const string Quota = "Gateway:RateLimits:Plans:default:Quota=10/month";
+
+    private static string Export => $"/api/usage/export?from={DateTime.UtcNow.AddDays(-399):yyyy-MM-dd}";
+
+    [Theory]
+    [InlineData("embedded", "embedded")]
+    [InlineData("embedded", "redis")]
+    [InlineData("embedded", "cluster")]
+    [InlineData("cluster", "embedded")]
+    public async Task Export_with_usage_carries_bills_and_quotas_to_another_store_once(string from, string to)
+    {
+        var source = await StartOnAsync(from);
+        var owned = await source.CreateAsync(new { owner = "Müller & Søn" });
+        var first = await source.CreateAsync();
+        await Figures.ServeAsync(() => source.StatusAsync(owned), 6);
+        await Figures.ServeAsync(() => source.StatusAsync(first), 7);
+        var rotated = TestKey.Of((await source.ApiAsync("POST", $"/api/keys/{first.Id}/rotate")).Expect(201).Json);
+        var old = new { date = $"{DateTime.UtcNow.AddDays(-300):yyyy-MM-dd}", owner = "gone", route = "all", requests = 4, units = 9 };
+        (await source.ApiAsync("POST", "/api/usage/restore", new { bills = new[] { old } })).Expect(200);
+        await source.Node.Get<Flusher>().FlushAsync();
+        await (await Shell.OpenAsync(this, source)).KeysAsync("export", "all.json", "--with-usage");
+        var target = await StartOnAsync(to);
+        var shell = await Shell.OpenAsync(this, target);
+
+        await shell.KeysAsync("import", "all.json", "--dry-run");
+        var imported = await shell.KeysAsync("import", "all.json");
+        var again = await shell.KeysAsync("import", "all.json");
+
+        Assert.Contains("Daily figures of bills and quotas: 4, of which this store lacked 4.", imported.Output);
+        Assert.Contains("of which this store lacked 0.", again.Output);
+        Assert.Equal((await source.ApiAsync("GET", Export)).Expect(200).Body, (await target.ApiAsync("GET", Export)).Body);
+        Assert.Equal(4, await Figures.ServeAsync(() => target.StatusAsync(owned), 10));
+        Assert.Equal(3, await Figures.ServeAsync(() => target.StatusAsync(rotated), 10));
+    }
+
+    [Theory]
+    [InlineData("\"units\":1", "\"units\":-1", "usage.bills[0]: requests and units")]
+    [InlineData("\"units\":1", "\"unit\":1", "usage.bills[0]: Unknown field unit")]
+    [InlineData(",\"units\":1", "", "usage.bills[0]: Give an object with each of")]
+    [InlineData("\"owner\":\"acme\",\"route\"", "\"owner\":null,\"route\"", "usage.bills[0]: ")]
+    [InlineData("\"bills\"", "\"bils\"", "usage has no list of bills")]
+    public async Task Backup_with_a_bad_figure_imports_nothing(string right, string wrong, string expected)
+    {
+        var source = await StartOnAsync("embedded");
+        var key = await source.CreateAsync(new { owner = "acme" });
+        await source.StatusAsync(key);
+        await Wait.UntilAsync(async () => await source.BilledAsync() == 1);
+        var backup = (await (await Shell.OpenAsync(this, source)).KeysAsync("export", "--with-usage")).Output;
+        var target = await StartOnAsync("embedded");
+
+        var refused = await (await Shell.OpenAsync(this, target)).KeysAsync(1, "import", Write("all.json", backup.Replace(right, wrong)));
+
+        Assert.Contains(expected, refused.Errors);
+        Assert.Equal(401, await target.StatusAsync(key));
+        Assert.Empty((await target.ApiAsync("GET", "/api/usage/export?format=json")).Items);
+    }
+
+    private async Task<TestGateway> StartOnAsync(string store)
+    {
+        var setting = store == "cluster" ? await redis.ClusterAsync() : await redis.OrEmbeddedAsync(store == "redis");
+        return await StartAsync(setting, Quota, $"Gateway:DataDirectory={NewFolder()}");
+    }
+}

@@ -1,0 +1,106 @@
+namespace Gateway.Tests.Store;
+
+/// <summary>Stores that version 1.1 itself has filled, and its nodes beside today's.</summary>
+[Collection<Alone>]
+public class UpgradeFrom11Tests(SharedRedis redis) : Scene
+{
+    private const string Quota = "Gateway:RateLimits:Plans:default:Quota";
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Api_gives_the_same_replies_and_quotas_carry_on(bool onRedis)
+    {
+        var settings = await SettingsAsync(onRedis, $"{Quota}=10/month");
+        var old = await Served.BootstrapAsync(this, Outside.Release("1.1"), settings);
+        (await old.ApiAsync("PATCH", "/api/owners/acme", new { billing_day = 15, metadata = new { account = "cus_1" } })).Expect(200);
+        var owned = await old.CreateAsync(new { name = "Zoë", owner = "acme" });
+        var ownerless = await old.CreateAsync(new { name = "Alone", scope = "READ" });
+        await Figures.ServeAsync(() => old.StatusAsync(owned), 8);
+        await Figures.ServeAsync(() => old.StatusAsync(ownerless), 4);
+        (await Http.GetAsync($"{old.Proxy}/api/billing/x", ownerless.Bearer)).Expect(403);
+        await old.StopAsync();
+        old = await Served.OfAsync(Own(Child.Of(Outside.Release("1.1"), Folder, settings)), old.OperatorToken);
+        string[] calls =
+        [
+            "/api/owners", "/api/owners/acme/usage", "/api/usage/export?format=json", "/api/keys?owner=acme", "/api/keys/export", "/api/audit",
+            "/api/alerts", "/api/usage?range=30d", $"/api/keys/{owned.Id}/usage?range=30d", $"/api/keys/{owned.Id}/ips", $"/api/keys/{ownerless.Id}/failures",
+        ];
+        var before = await Task.WhenAll(calls.Select(call => old.ApiAsync("GET", call)));
+        await old.StopAsync();
+
+        var upgraded = await Served.OfAsync(Own(Child.Gateway(Folder, settings)), old.OperatorToken);
+
+        foreach (var (call, reply) in calls.Zip(before))
+        {
+            Replies.AssertKept(reply.Expect(200).Json, (await upgraded.ApiAsync("GET", call)).Json);
+        }
+
+        Assert.Equal(2, await Figures.ServeAsync(() => upgraded.StatusAsync(owned), 5));
+        Assert.Equal(6, await Figures.ServeAsync(() => upgraded.StatusAsync(ownerless), 9));
+        await Wait.UntilAsync(() => upgraded.Process.Errors.Contains("acme has reached 100%"));
+        Assert.DoesNotContain("acme has reached 80%", upgraded.Process.Errors);
+    }
+
+    [Fact]
+    public async Task Folder_is_migrated_only_once_the_old_node_has_stopped_and_then_keeps_it_out()
+    {
+        var settings = await SettingsAsync(onRedis: false);
+        var old = await Served.BootstrapAsync(this, Outside.Release("1.1"), settings);
+
+        var early = await Child.Gateway(Folder, settings, "bootstrap").EndAsync(1);
+        await old.StopAsync();
+        await Child.BootstrapAsync(Child.GatewayCommand, Folder, settings);
+
+        Assert.StartsWith("An earlier version of the gateway is using", early.Errors);
+        Assert.Contains("Upgrade the gateway", (await Child.Of(Outside.Release("1.1"), Folder, settings).EndAsync(1)).Errors);
+    }
+
+    [Fact]
+    public async Task Old_node_and_new_one_together_serve_exactly_one_quota()
+    {
+        const int Units = 6001;
+        var settings = await SettingsAsync(onRedis: true, $"{Quota}={Units}/month", "Gateway:AccessLog:Enabled=false");
+        var old = await Served.BootstrapAsync(this, Outside.Release("1.1"), settings);
+        Served[] nodes = [old, await Served.OfAsync(Own(Child.Gateway(Folder, settings)), old.OperatorToken)];
+        var key = await nodes[1].CreateAsync(new { name = "Shared", owner = "acme" });
+        var served = new int[2];
+        var lastServed = DateTime.UtcNow;
+
+        await Http.PressAsync(6, async client =>
+        {
+            if (await nodes[client % 2].StatusAsync(key) == 200)
+            {
+                Interlocked.Increment(ref served[client % 2]);
+                lastServed = DateTime.UtcNow;
+            }
+        }, () => DateTime.UtcNow > lastServed.AddSeconds(served.Sum() >= Units ? 3 : 20));
+
+        Assert.Equal(Units, Backend.Requests);
+        Assert.All(served, count => Assert.InRange(count, Units / 10, Units));
+        Assert.Equal(Units, await nodes[0].BilledAsync());
+        Assert.Equal(Units, await nodes[1].BilledAsync());
+    }
+
+    [Fact]
+    public async Task What_an_old_node_left_reserved_is_freed_once_the_last_has_gone()
+    {
+        var settings = await SettingsAsync(onRedis: true, $"{Quota}=3/day");
+        var doomed = await Served.BootstrapAsync(this, Outside.Release("1.1"), settings);
+        var current = Own(await TestGateway.StartAsync(null, settings));
+        var key = await current.CreateAsync(new { owner = "acme" });
+        var held = Http.GetAsync($"{doomed.Proxy}/held", key.Bearer);
+        await Wait.UntilAsync(() => Backend.Requests == 1);
+
+        var besideOld = await Figures.ServeAsync(() => current.StatusAsync(key), 3);
+        await doomed.Process.DisposeAsync();
+
+        Assert.Equal(2, besideOld);
+        await Assert.ThrowsAsync<HttpRequestException>(() => held);
+        await Wait.UntilAsync(async () => await current.StatusAsync(key) == 200);
+        Assert.Equal(429, await current.StatusAsync(key));
+    }
+
+    private async Task<Dictionary<string, string>> SettingsAsync(bool onRedis, params string[] changes) =>
+        Settings([.. Usual(), await redis.OrEmbeddedAsync(onRedis), "Gateway:Store:Timeout=10s", .. changes]);
+}
