@@ -14,12 +14,12 @@ namespace Gateway.Billing.Storage;
 internal sealed class RedisLedger(RedisClient redis, DurableWriter durable, RedisHealth health, WriteOutages outages, RedisPeers peers, NodeId node)
     : ILedger
 {
-    private static readonly RedisScript Bill = RedisScript.Load("receipt.lua", "ledger.lua", "bill.lua");
+    private static readonly RedisScript Bill = RedisScript.Load("receipt.lua", "reservation.lua", "ledger.lua", "bill.lua");
     private static readonly RedisScript Recover = RedisScript.Load("receipt.lua", "ledger.lua", "recover.lua");
     private static readonly RedisScript Restore = RedisScript.Load("ledger.lua", "restore.lua");
     private static readonly RedisScript LastBatch = RedisScript.Load("receipt.lua", "last-batch.lua");
-    private static readonly RedisScript Reserve = RedisScript.Load("account.lua", "quota.lua", "jobs.lua");
-    private static readonly RedisScript ReadStanding = RedisScript.Load("account.lua", "standing.lua", "jobs.lua");
+    private static readonly RedisScript Reserve = RedisScript.Load("reservation.lua", "account.lua", "quota.lua", "jobs.lua");
+    private static readonly RedisScript ReadStanding = RedisScript.Load("reservation.lua", "account.lua", "standing.lua", "jobs.lua");
 
     private static readonly Comparer<string> ByBytes =
         Comparer<string>.Create((first, second) => Encoding.UTF8.GetBytes(first).AsSpan().SequenceCompareTo(Encoding.UTF8.GetBytes(second)));
@@ -62,6 +62,7 @@ internal sealed class RedisLedger(RedisClient redis, DurableWriter durable, Redi
             Batch = batch.Number,
             IsOldestKept = batch.IsOldestKept,
             UnitsBefore = bills.UnitsBefore,
+            HasOldNodes = peers.IncludeFormat2,
         };
         var reply = await redis.RunAsync(Bill, _layout.ForWrite(node, bills.Entries), ArgumentsOf(write));
         return new Receipt(LastBatch: (long)reply[0], UnitsLost: (long)reply[1]);

@@ -48,9 +48,12 @@ internal sealed record RedisLedgerWrite(RedisEntry[] Entries, long RowsLife)
     public bool IsOldestKept { get; init; }
 
     public long UnitsBefore { get; init; }
+
+    public bool HasOldNodes { get; init; }
 }
 
-internal readonly record struct RedisEntry(int Day, string? Owner, string Route, long Requests, long Units)
+/// <param name="Day">As text, since Lua is slow to turn a number into part of a field's name.</param>
+internal readonly record struct RedisEntry([property: JsonNumberHandling(JsonNumberHandling.WriteAsString)] int Day, string? Owner, string Route, long Requests, long Units)
 {
     public string? Reservation { get; init; }
 

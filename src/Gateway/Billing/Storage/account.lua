@@ -2,20 +2,15 @@
 --
 -- A month's counts are a hash. Its field u<day> is what was used, and h<day> what nodes of version 1.1 have reserved.
 -- Those nodes add up every field, so r<day> repeats for them what the later nodes have reserved.
---
--- An account's reservations are a hash too, by "node:id". Each is JSON with the fields of Statement, its day, and the
--- time at which it lapses in milliseconds.
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
-
-local function unitsIn(reservation) return math.max(reservation.ceiling - reservation.written, 0) end
 
 -- Returns the live ones by name, and the names of those that have lapsed.
 local function readReservations(key)
   local live, lapsed = {}, {}
   local stored = redis.call('HGETALL', key)
   for i = 1, #stored, 2 do
-    local reservation = cjson.decode(stored[i + 1])
+    local reservation = parseReservation(stored[i + 1])
     if reservation.lapses > now then live[stored[i]] = reservation else lapsed[#lapsed + 1] = stored[i] end
   end
   return live, lapsed

@@ -5,11 +5,14 @@ local function release(keys, entry)
   local stored = read(keys.reservations, entry.reservation)
   if not stored then return end
 
-  local reservation = cjson.decode(stored)
-  local released = math.min(entry.written, reservation.ceiling) - reservation.written
+  local reservation = parseReservation(stored)
+  local before = unitsIn(reservation)
   reservation.written = math.max(reservation.written, entry.written)
-  write(keys.reservations, entry.reservation, cjson.encode(reservation))
-  if released > 0 then
+  write(keys.reservations, entry.reservation, formatReservation(reservation))
+
+  -- With no node to read this copy, it can wait for the reservation's next statement.
+  local released = before - unitsIn(reservation)
+  if request.has_old_nodes and released > 0 then
     local field = 'r' .. entry.day
     write(keys.counts, field, whole(math.max(readNumber(keys.counts, field) - released, 0)))
   end

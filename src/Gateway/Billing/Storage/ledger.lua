@@ -2,7 +2,7 @@
 --
 -- KEYS  a receipt, then for each entry: its month's counts, its month's rows, that month's owners, its account's reservations
 -- ARGV  a RedisLedgerWrite, as JSON
--- A row is the field "day route", and holds "requests units". account.lua describes the counts and the reservations.
+-- A row is the field "day route", and holds "requests units". account.lua describes the counts.
 --
 -- Redis does not undo the first half of a script that fails. So a script here reads and plans first, and commit() writes.
 -- By then each key has been read, which proves its type, and each kind of command has been tried.
@@ -12,21 +12,25 @@ local known, planned = {}, {}
 
 local function whole(number) return string.format('%d', number) end
 
+local function fieldsOf(key)
+  if not known[key] then known[key] = {} end
+  return known[key]
+end
+
 -- Returns false for a field that is not there.
 local function read(key, field)
-  known[key] = known[key] or {}
-  if known[key][field] == nil then known[key][field] = redis.call('HGET', key, field) end
-  return known[key][field]
+  local fields = fieldsOf(key)
+  if fields[field] == nil then fields[field] = redis.call('HGET', key, field) end
+  return fields[field]
 end
 
 local function readNumber(key, field) return tonumber(read(key, field) or '0') end
 
-local function plan(...) planned[#planned + 1] = { ... } end
+local function plan(command) planned[#planned + 1] = command end
 
 local function write(key, field, value)
-  known[key] = known[key] or {}
-  known[key][field] = value
-  plan('HSET', key, field, value)
+  fieldsOf(key)[field] = value
+  plan({ 'HSET', key, field, value })
 end
 
 local function commit()
@@ -47,7 +51,7 @@ local function addUsed(keys, day, units)
   local field = 'u' .. day
   local stored = read(keys.counts, field)
   write(keys.counts, field, whole((stored or 0) + units))
-  if not stored then plan('EXPIRE', keys.counts, request.counts_life) end
+  if not stored then plan({ 'EXPIRE', keys.counts, request.counts_life }) end
 end
 
 -- Returns its requests and units.
@@ -63,9 +67,9 @@ local function writeRow(keys, entry, requests, units)
   if isNew then
     -- With XX it adds nothing.
     redis.call('ZADD', keys.owners, 'XX', '0', entry.owner)
-    plan('ZADD', keys.owners, '0', entry.owner)
-    plan('EXPIRE', keys.owners, request.rows_life)
-    plan('EXPIRE', keys.rows, request.rows_life)
+    plan({ 'ZADD', keys.owners, '0', entry.owner })
+    plan({ 'EXPIRE', keys.owners, request.rows_life })
+    plan({ 'EXPIRE', keys.rows, request.rows_life })
   end
 end
 

@@ -21,7 +21,7 @@ end
 -- It stays until its node knows that it is empty. Or the next statement would reserve a batch's units again.
 local function save(key, name, reservation, request)
   if reservation.ceiling > request.written then
-    redis.call('HSET', key, name, cjson.encode(reservation))
+    redis.call('HSET', key, name, formatReservation(reservation))
     redis.call('PEXPIRE', key, request.life_ms)
   else
     redis.call('HDEL', key, name)

@@ -13,6 +13,8 @@ local TOTAL_DIGITS, TIME_DIGITS, SLOT_DIGITS = 10, 16, 26
 local SECOND = 1000000
 -- Limits up to this have no reservations, which keeps their remaining count exact.
 local SMALL_LIMIT = 100
+-- A reservation is this many times what the node's pace would spend in its lease.
+local HEADROOM = 1.5
 
 local clock = redis.call('TIME')
 local now = tonumber(clock[1]) * SECOND + tonumber(clock[2])
@@ -120,13 +122,14 @@ local function sizeReservation(windows, need, demand, elapsed)
     end
   end
 
-  local pace = 1.5 * demand / max(elapsed, 1)
-  local isSlow = longRoom > pace * lease + 1
+  local pace = demand / max(elapsed, 1)
+  local isSlow = longRoom > HEADROOM * pace * lease + 1
   if extra > 0 and longLease > lease and isSlow then
-    lease = floor(min(longLease, longRoom / pace))
+    -- The room is what bounds a long lease. It needs little headroom, since a node that runs low renews early.
+    lease = floor(min(longLease, longRoom / (1.1 * pace)))
     extra = min(extra, longRoom)
   end
-  return max(min(extra, floor(pace * lease + 0.001)), 0), lease
+  return max(min(extra, floor(HEADROOM * pace * lease + 0.001)), 0), lease
 end
 
 -- The tightest window, counted from 0, with its free permits and when it next frees one.
