@@ -27,6 +27,6 @@ internal sealed class ExportPart(Run run)
             REPLACE INTO billing
             SELECT printf('owner-%05d', n / {Days}), date('{from:O}', (n % {Days}) || ' days'), 'all', 1000, 2000, 1 << 60 FROM numbers
             """;
-        return Job.RunAsync(Rig.LoadCore, ["sqlite3", "-cmd", ".timeout 10000", run.Rig.InFolder("billed/activity.db"), sql]);
+        return Job.RunAsync(Rig.LoadCore, ["sqlite3", "-cmd", ".timeout 10000", run.Rig.InFolder("billed/billing.db"), sql]);
     }
 }
