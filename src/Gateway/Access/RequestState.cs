@@ -46,7 +46,7 @@ internal sealed class RequestState(long started)
     /// <summary>How often a backend was tried.</summary>
     public int Attempts { get; set; }
 
-    /// <summary>The headers of the latest attempt were written to a backend's connection.</summary>
+    /// <summary>Its headers were written to a backend's connection.</summary>
     public bool HasReachedBackend { get; set; }
 
     /// <summary>Null unless the request was billed.</summary>

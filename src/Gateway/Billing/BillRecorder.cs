@@ -12,7 +12,7 @@ namespace Gateway.Billing;
 /// The kind of count that may not be dropped. A batch that the store rejects is tried again, one that a failover loses
 /// is sent again, and what a node must stop without is written to its log.
 /// </summary>
-internal sealed class BillRecorder : Recorder<BillRecorder.Subject, BillRecorder.Count, BillRecorder.Packed>, IDisposable
+internal sealed class BillRecorder : Recorder<BillRecorder.Subject, BillRecorder.Count, BillRecorder.Packed>
 {
     public const int MaxSubjects = 250_000;
 
@@ -24,6 +24,7 @@ internal sealed class BillRecorder : Recorder<BillRecorder.Subject, BillRecorder
 
     private static readonly TimeSpan ReceiptMayExpireAfter = TimeSpan.FromDays(ILedger.DaysKept - 1);
 
+    private readonly Lock _reporting = new();
     private readonly ILedger _ledger;
     private readonly Limiter _limiter;
     private readonly Unbilled _unbilled;
@@ -77,8 +78,26 @@ internal sealed class BillRecorder : Recorder<BillRecorder.Subject, BillRecorder
         ReportUnwritten();
     }
 
-    /// <summary>For a request that ended after the last flush, and for a node that never got to it.</summary>
-    public void Dispose() => ReportUnwritten();
+    /// <summary>Reports each batch once. It returns only when an earlier call has written its rows too.</summary>
+    public void ReportUnwritten()
+    {
+        lock (_reporting)
+        {
+            var unconfirmed = new List<Batch<Bills>>();
+            var unwritten = new List<Batch<Bills>>();
+            foreach (var outbox in Outboxes)
+            {
+                PackInto(outbox);
+                unwritten.AddRange(NotYetReported(outbox.Waiting()));
+                if (!_shards[outbox.Shard].IsConfirmed)
+                {
+                    unconfirmed.AddRange(NotYetReported(outbox.LastSent(LongestReplicaLag)));
+                }
+            }
+
+            _unbilled.ReportAtStop(unconfirmed, unwritten);
+        }
+    }
 
     protected override TimeSpan PeriodOf(int shard) => _pace.OfBills;
 
@@ -200,21 +219,6 @@ internal sealed class BillRecorder : Recorder<BillRecorder.Subject, BillRecorder
 
     private long PendingUnits() => Outboxes.Where(outbox => outbox.IsHeldUp).Sum(outbox =>
         outbox.Waiting().Sum(batch => batch.Content.Bills.Units) + Gathered.Sum(outbox.Shard, count => count.Units));
-
-    private void ReportUnwritten()
-    {
-        var unconfirmed = new List<Batch<Bills>>();
-        var unwritten = new List<Batch<Bills>>();
-        foreach (var outbox in Outboxes)
-        {
-            PackInto(outbox);
-            var waiting = outbox.Waiting();
-            unconfirmed.AddRange(NotYetReported(_shards[outbox.Shard].IsConfirmed ? [] : outbox.LastSent(LongestReplicaLag)));
-            unwritten.AddRange(NotYetReported(waiting));
-        }
-
-        _unbilled.ReportAtStop(unconfirmed, unwritten);
-    }
 
     private static IEnumerable<Batch<Bills>> NotYetReported(Batch<Packed>[] batches) =>
         batches.Where(batch => batch.Content.ClaimReport()).Select(batch => new Batch<Bills>(batch.Shard, batch.Number, batch.Content.Bills));

@@ -1,6 +1,7 @@
 using System.Diagnostics.Metrics;
 using System.Net.Sockets;
 using Gateway.Access;
+using Gateway.Billing;
 using Gateway.Configuration;
 using Gateway.Keys.Caching;
 using Gateway.Metering;
@@ -17,6 +18,7 @@ internal sealed partial class GatewayNode : IAsyncDisposable
 {
     // After the drain. Kestrel takes up to 2 s to close what is open, and then comes the last flush.
     private static readonly TimeSpan LastWritesWithin = Flusher.LastFlushWithin + TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan UnbilledRowsWithin = TimeSpan.FromSeconds(10);
 
     private readonly Meter _meter = new(RequestTelemetry.Name);
     private readonly LiveSettings _live;
@@ -188,6 +190,9 @@ internal sealed partial class GatewayNode : IAsyncDisposable
         await stopped.WaitAsync(settings.Drain).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         Get<OpenRequests>().CloseAll();
         await stopped.WaitAsync(LastWritesWithin).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+
+        // For a request that ended after the last flush, and for a flush that is still writing its rows or never began.
+        await Task.Run(Get<BillRecorder>().ReportUnwritten).WaitAsync(UnbilledRowsWithin).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         Release();
     }
 

@@ -11,22 +11,41 @@ internal sealed record Batch<TContent>(int Shard, long Number, TContent Content)
 /// <summary>One shard's batches in order: those that the store has and that are still kept, and then those that wait.</summary>
 internal sealed class Outbox<TContent>(int shard, TimeProvider time)
 {
+    private const long NotFlushing = long.MinValue;
+    private static readonly TimeSpan LongestFlush = TimeSpan.FromSeconds(3);
+
     private readonly Lock _lock = new();
     private readonly List<Entry> _entries = [];
     private int _sent;
     private long _lastNumber;
     private long _heardAt;
-    private volatile bool _isHeldUp;
+    private long _flushBegan = NotFlushing;
+    private volatile bool _lastFlushFailed;
 
     public int Shard => shard;
 
-    /// <summary>The last try to send failed.</summary>
-    public bool IsHeldUp { get => _isHeldUp; set => _isHeldUp = value; }
+    /// <summary>The last flush failed, or the one under way is stuck, as on a disk that hangs.</summary>
+    public bool IsHeldUp
+    {
+        get
+        {
+            var began = Volatile.Read(ref _flushBegan);
+            return _lastFlushFailed || (began != NotFlushing && time.GetElapsedTime(began) > LongestFlush);
+        }
+    }
 
     public bool KeepsSent => _sent > 0;
 
     /// <summary>Since the store last said which batches it has.</summary>
     public TimeSpan Silence => time.GetElapsedTime(_heardAt);
+
+    public void BeginFlush() => Volatile.Write(ref _flushBegan, time.GetTimestamp());
+
+    public void EndFlush(bool succeeded)
+    {
+        _lastFlushFailed = !succeeded;
+        Volatile.Write(ref _flushBegan, NotFlushing);
+    }
 
     public void Add(TContent content)
     {

@@ -137,10 +137,11 @@ internal abstract class Recorder<TSubject, TCount, TContent> : IRecorder
     {
         if (_health.IsDown)
         {
-            outbox.IsHeldUp = true;
+            outbox.EndFlush(succeeded: false);
             return;
         }
 
+        outbox.BeginFlush();
         try
         {
             // While a batch is held up, new counts stay in the gatherer, which has the bound.
@@ -148,12 +149,12 @@ internal abstract class Recorder<TSubject, TCount, TContent> : IRecorder
             PackInto(outbox);
             await ReviewAsync(outbox);
             await SendWaitingAsync(outbox);
-            outbox.IsHeldUp = false;
+            outbox.EndFlush(succeeded: true);
         }
         catch (StoreUnavailableException)
         {
             // The store has logged it, and the next turn tries again.
-            outbox.IsHeldUp = true;
+            outbox.EndFlush(succeeded: false);
         }
     }
 

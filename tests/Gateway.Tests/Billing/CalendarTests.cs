@@ -35,7 +35,7 @@ public class CalendarTests(SharedRedis redis) : Scene
         var clock = new DrivenClock(new DateTimeOffset(2031 + (seed % 2), 1, 25, 23, 0, 0, TimeSpan.Zero));
         var firstDay = clock.Today();
         using var limiter = new Limiter(null!, new AlwaysUp(), clock, NullLogger<Limiter>.Instance);
-        using var recorder = ActivatorUtilities.CreateInstance<BillRecorder>(gateway.Node.Services, limiter);
+        var recorder = ActivatorUtilities.CreateInstance<BillRecorder>(gateway.Node.Services, limiter);
         var biller = ActivatorUtilities.CreateInstance<Biller>(gateway.Node.Services, limiter, recorder, clock);
         var record = (await gateway.Node.Get<KeyService>().CreateAsync(Caller.Bootstrap, new KeyFields { Name = "Key", Owner = "acme" })).Value!.Key;
         var billed = new Dictionary<DateOnly, long>();

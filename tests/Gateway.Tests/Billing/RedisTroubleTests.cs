@@ -2,6 +2,7 @@ using Gateway.Billing;
 using Gateway.Keys.Owners;
 using Gateway.Metering;
 using Gateway.Store.Redis;
+using Microsoft.Extensions.DependencyInjection;
 
 namespace Gateway.Tests.Billing;
 
@@ -219,6 +220,50 @@ public class RedisTroubleTests : Scene
         away.Process.Signal(Child.Thaw);
         await Wait.UntilAsync(async () => await gateway.MetricAsync(Pending) == 0);
         await Wait.UntilAsync(async () => await gateway.BilledAsync(cutOff) == 3);
+    }
+
+    [Fact]
+    public async Task Quota_is_not_counted_alone_while_its_slot_moves()
+    {
+        var masters = await RedisServer.StartClusterAsync(this);
+        var nodes = await StartManyAsync(2, $"ConnectionStrings:Redis={string.Join(',', masters.Select(master => master.Address))}", $"{Quota}=1/day");
+        var key = await nodes[0].CreateAsync(new { owner = "acme" });
+        await nodes[0].StatusAsync(key);
+        await nodes[0].DisposeAsync();
+        var slot = await masters[0].RunAsync("CLUSTER", "KEYSLOT", $"billing{Account.OfOwner("acme").Shard}");
+        var counts = await Task.WhenAll(masters.Select(master => master.RunAsync("CLUSTER", "COUNTKEYSINSLOT", slot)));
+        var source = masters[Array.FindIndex(counts, count => count != "0")];
+        var target = masters.First(master => master != source);
+        await target.RunAsync("CLUSTER", "SETSLOT", slot, "IMPORTING", await source.RunAsync("CLUSTER", "MYID"));
+        await source.RunAsync("CLUSTER", "SETSLOT", slot, "MIGRATING", await target.RunAsync("CLUSTER", "MYID"));
+
+        var request = nodes[1].StatusAsync(key);
+        await Wait.UntilAsync(async () => await nodes[1].MetricAsync("gateway_store_errors_total") > 0);
+        await source.RunAsync("CLUSTER", "SETSLOT", slot, "STABLE");
+
+        Assert.Equal(429, await request);
+    }
+
+    [Fact]
+    public async Task Units_that_redis_lost_after_the_node_forgot_them_are_reported()
+    {
+        var redis = await StartRedisAsync();
+        var clock = new HurriedClock();
+        var gateway = Own(await TestGateway.StartAsync(null, Settings([.. Usual(), redis.Setting]), services => services.AddSingleton<TimeProvider>(clock)));
+        var key = await gateway.CreateAsync(new { owner = "acme" });
+        await redis.RunAsync("SAVE");
+        await Figures.ServeAsync(() => gateway.StatusAsync(key), 7);
+        await gateway.Node.Get<Flusher>().FlushAsync();
+        clock.Skip(TimeSpan.FromMinutes(2));
+        await gateway.Node.Get<Flusher>().FlushAsync();
+
+        await redis.DisposeAsync();
+        await redis.StartAsync();
+        await Wait.UntilAsync(async () => await gateway.StatusAsync(key) == 200);
+
+        await Wait.UntilAsync(() => gateway.Logged("The store has lost 7 billed units") == 1);
+        Assert.Equal(7, await gateway.MetricAsync("gateway_billing_dropped_total"));
+        Assert.Equal(1, await gateway.BilledAsync());
     }
 
     [Fact]

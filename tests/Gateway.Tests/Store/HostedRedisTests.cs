@@ -1,5 +1,6 @@
 using System.Net;
 using System.Text.RegularExpressions;
+using Gateway.RateLimits;
 using Gateway.Tests.Doctor;
 using Gateway.Tests.Keys;
 using Gateway.Tests.SignIn;
@@ -44,6 +45,25 @@ public class HostedRedisTests : Scene
 
         Assert.Equal(1000, (int)revoked.Json["revoked"]!);
         Assert.Equal(0, hosted.TooLong);
+    }
+
+    [Fact]
+    public async Task Service_that_hides_its_slots_fails_no_request()
+    {
+        var hosted = Own(new HostedRedis(await StartRedisAsync()) { HasSlots = true });
+        var gateway = await StartAsync(hosted.Setting, "Gateway:Store:Timeout=10s");
+        var limiter = gateway.Node.Get<Limiter>();
+        Task<Verdict[]> AskTogetherAsync() => Task.WhenAll(Enumerable.Range(0, 500)
+            .Select(key => limiter.TakeAsync(LimitReservations.ForKey($"{key}", null, Limits.Parse("2/1h"), Limits.None, null)).AsTask()));
+
+        Verdict[] within = [.. await AskTogetherAsync(), .. await AskTogetherAsync()];
+        var refusedAtFirst = hosted.MixedSlots;
+        var over = await AskTogetherAsync();
+
+        Assert.All(within, verdict => Assert.Equal(Decision.Admitted, verdict.Decision));
+        Assert.All(over, verdict => Assert.Equal(Decision.Refused, verdict.Decision));
+        Assert.InRange(refusedAtFirst, 1, 20);
+        Assert.Equal(refusedAtFirst, hosted.MixedSlots);
     }
 
     [Fact]

@@ -1,6 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Text;
+using System.Text.RegularExpressions;
 
 namespace Gateway.Tests.Support;
 
@@ -22,6 +23,11 @@ internal sealed class HostedRedis : IAsyncDisposable
 
     /// <summary>Where set, INFO with no section tells this and nothing else.</summary>
     public string? Version { get; init; }
+
+    /// <summary>It looks like one server, and refuses a script whose keys have several hash tags.</summary>
+    public bool HasSlots { get; init; }
+
+    public int MixedSlots { get; private set; }
 
     public bool IsUsedUp { get; set; }
 
@@ -71,8 +77,11 @@ internal sealed class HostedRedis : IAsyncDisposable
             }
 
             TooLong += count > MaxArguments ? 1 : 0;
+            var mixesSlots = HasSlots && Regex.Matches($"{command}", @"\r\n[\w:-]+\{([\w:]+)\}:").DistinctBy(key => key.Groups[1].Value).Count() > 1;
+            MixedSlots += mixesSlots ? 1 : 0;
             var sent = count switch
             {
+                _ when mixesSlots => Refusal("CROSSSLOT Keys in request do not hash to the same slot"),
                 _ when count > MaxArguments => Refusal("ERR too many arguments"),
                 1 when Version is not null && $"{command}".EndsWith("INFO\r\n", StringComparison.Ordinal) => Eval($"return 'redis_version:{Version}'"),
                 _ when IsUsedUp => Refusal("ERR max requests limit exceeded. Limit: 10000, Usage: 10000"),

@@ -14,6 +14,9 @@ namespace Gateway.Billing.Storage;
 internal sealed class RedisLedger(RedisClient redis, DurableWriter durable, RedisHealth health, WriteOutages outages, RedisPeers peers, NodeId node)
     : ILedger
 {
+    private const int TriesWhileSlotMoves = 100;
+    private static readonly TimeSpan PauseWhileSlotMoves = TimeSpan.FromMilliseconds(100);
+
     private static readonly RedisScript Bill = RedisScript.Load("receipt.lua", "reservation.lua", "ledger.lua", "bill.lua");
     private static readonly RedisScript Recover = RedisScript.Load("receipt.lua", "ledger.lua", "recover.lua");
     private static readonly RedisScript Restore = RedisScript.Load("ledger.lua", "restore.lua");
@@ -40,7 +43,7 @@ internal sealed class RedisLedger(RedisClient redis, DurableWriter durable, Redi
         var json = JsonSerializer.SerializeToUtf8Bytes(ForScript(request), RedisLedgerJson.Default.RedisQuotaRequest);
         try
         {
-            var reply = await _reservations.RunAsync(keys, [json], isUrgent: request.Need > 0);
+            var reply = await ReserveOnceSlotRestsAsync(keys, json, isUrgent: request.Need > 0);
             Standing[] standings = [.. reply.Skip(2).Chunk(2).Select(pair => new Standing(Used: pair[0], Reserved: pair[1]))];
             return new QuotaReply(Granted: reply[0], Extra: reply[1], standings);
         }
@@ -137,6 +140,24 @@ internal sealed class RedisLedger(RedisClient redis, DurableWriter durable, Redi
         var name = field.Name.ToString().Split(' ', 2);
         var counts = Array.ConvertAll(field.Value.ToString().Split(' '), count => long.Parse(count, CultureInfo.InvariantCulture));
         return new LedgerRow(DayOf(name[0]), owner, Route: name[1], Requests: counts[0], Units: counts[1]);
+    }
+
+    // A reshard is no outage: every other node can reach the quota, so this one must not count it alone.
+    private async Task<long[]> ReserveOnceSlotRestsAsync(RedisKey[] keys, byte[] request, bool isUrgent)
+    {
+        for (var tries = 0; tries < TriesWhileSlotMoves; tries++)
+        {
+            try
+            {
+                return await _reservations.RunAsync(keys, [request], isUrgent);
+            }
+            catch (StoreUnavailableException error) when (error.SlotIsMoving)
+            {
+                await Task.Delay(PauseWhileSlotMoves);
+            }
+        }
+
+        throw new StoreUnavailableException("The store is still moving this quota to another Cluster master.") { Rejected = true };
     }
 
     private async Task<IEnumerable<HashEntry>> ReadMonthsAsync(DayRange days, Func<DateOnly, RedisKey> keyOf)

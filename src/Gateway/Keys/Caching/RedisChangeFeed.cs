@@ -172,7 +172,7 @@ internal sealed partial class RedisChangeFeed(
             outages.Note(DurableWriter.Tag, isFull);
         }
 
-        peers.IncludeFormat2 = (bool)reply[3];
+        peers.NoteLook(sawFormat2: (bool)reply[3]);
         return ((RedisValue)reply[1]).FromJson(KeyJson.Default.KeyRevision) ?? new KeyRevision();
     }
 

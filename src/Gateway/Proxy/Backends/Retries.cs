@@ -49,7 +49,6 @@ internal readonly struct Retries
             return false;
         }
 
-        _call.Request.State.HasReachedBackend = false;
         if (!hasAnother && failure == Failure.NotConnected)
         {
             var pause = PauseForSameDestination * _call.Request.State.Attempts * (0.5 + Random.Shared.NextDouble());

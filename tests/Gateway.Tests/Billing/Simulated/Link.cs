@@ -24,8 +24,10 @@ internal sealed class Link(SimulatedRedis redis, Timeline timeline, Random rando
 
     private Trouble _trouble;
 
-    /// <summary>Every call is answered at once.</summary>
-    public bool IsPerfect { get; init; }
+    /// <summary>Of every call. Null leaves each to chance.</summary>
+    public TimeSpan? Latency { get; init; }
+
+    public int Calls { get; private set; }
 
     /// <summary>Its node is dead, and hears nothing more.</summary>
     public bool IsCut { get; set; }
@@ -40,6 +42,7 @@ internal sealed class Link(SimulatedRedis redis, Timeline timeline, Random rando
 
     public Task<RedisResult> CallAsync(RedisScript script, RedisKey[] keys, RedisValue[] arguments, bool durably)
     {
+        Calls++;
         var reply = new TaskCompletionSource<RedisResult>();
         var primary = redis.Primary;
         RedisResult? Run() => redis.Primary == primary ? redis.Run(script, keys, arguments) : null;
@@ -78,7 +81,10 @@ internal sealed class Link(SimulatedRedis redis, Timeline timeline, Random rando
                 redis.Replicate();
                 Answer(confirmed);
                 break;
-            case var _ when IsPerfect || random.Next(4) > 0:
+            case var _ when Latency > TimeSpan.Zero:
+                timeline.After(Latency.Value, () => Answer(Run()));
+                break;
+            case var _ when Latency == TimeSpan.Zero || random.Next(4) > 0:
                 Answer(Run());
                 break;
             default:

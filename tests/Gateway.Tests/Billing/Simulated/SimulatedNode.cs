@@ -36,7 +36,7 @@ internal sealed class SimulatedNode
             .AddSingleton(new NodeId($"node{number:D8}"))
             .AddSingleton(new StoreSettings { Prefix = prefix })
             .AddSingleton(new RedisServers(new ConfigurationOptions()))
-            .AddSingleton(new RedisPeers { IncludeFormat2 = false })
+            .AddSingleton<RedisPeers>()
             .AddSingleton<IStoreHealth>(new Health(hasGrace))
             .AddSingleton(() => TimeSpan.FromMinutes(5))
             .AddSingleton(() => new UsageSettings())
@@ -45,7 +45,8 @@ internal sealed class SimulatedNode
             .AddSingleton<DurableWriter, Durable>()
             .AddSingleton<StoreMetrics>().AddSingleton<WriteOutages>().AddSingleton<RedisHealth>()
             .AddSingleton<ILedger, RedisLedger>()
-            .AddSingleton(provider => ActivatorUtilities.CreateInstance<Limiter>(provider, new MemoryLimitStore(clock, null!)))
+            .AddSingleton<ILimitStore>(provider => ActivatorUtilities.CreateInstance<RedisLimitStore>(provider, RedisLimitStore.Reserve))
+            .AddSingleton<Limiter>()
             .AddSingleton(provider => ActivatorUtilities.CreateInstance<Unbilled>(provider, new StringWriter(_standardError)))
             .AddSingleton<LimitReservations>().AddSingleton<Pace>().AddSingleton<BillRecorder>().AddSingleton<Biller>()
             .BuildServiceProvider();
@@ -62,11 +63,9 @@ internal sealed class SimulatedNode
 
     public IEnumerable<UnbilledRow> LoggedRows => _standardError.ToString().Split('\n').Select(line => UnbilledLine.Read(line).Row).OfType<UnbilledRow>();
 
-    public ValueTask<PendingBill> TakeAsync(KeyRecord key, RateLimitSettings plans, string route, long cost)
-    {
-        _keys.TryAdd(key.Id, new CachedKey(key, owner: null));
-        return Biller.TakeAsync(key, _keys[key.Id].TermsOn(null, plans, _services.GetRequiredService<LimitReservations>()), route, cost);
-    }
+    public ValueTask<PendingBill> TakeAsync(KeyRecord key, RateLimitSettings plans, string route, long cost) => Biller.TakeAsync(key, TermsOf(key, plans), route, cost);
+
+    public ValueTask<Verdict> TakeLimitAsync(KeyRecord key, RateLimitSettings plans) => _services.GetRequiredService<Limiter>().TakeAsync(TermsOf(key, plans).Limits);
 
     /// <summary>What its two background loops do at each tick.</summary>
     public void Tick()
@@ -87,6 +86,12 @@ internal sealed class SimulatedNode
         using var deadline = new CancellationTokenSource(Flusher.LastFlushWithin, clock);
         await _services.GetRequiredService<BillRecorder>().FinishAsync(deadline.Token);
         await _services.GetRequiredService<Limiter>().ReturnAllAsync();
+    }
+
+    private TermsInForce TermsOf(KeyRecord key, RateLimitSettings plans)
+    {
+        _keys.TryAdd(key.Id, new CachedKey(key, owner: null));
+        return _keys[key.Id].TermsOn(null, plans, _services.GetRequiredService<LimitReservations>());
     }
 
     private sealed record Topology(bool IsCluster);

@@ -46,7 +46,7 @@ internal sealed class World
         var midnight = new DateTimeOffset(2031, 3, 1 + _random.Next(2), 0, 0, 0, TimeSpan.Zero);
         Timeline = new Timeline(midnight.AddSeconds(-_random.Next(20, 70)), thread);
         Redis = new SimulatedRedis(database, Timeline.Clock, alter);
-        Observer = NewNode(new Link(Redis, Timeline, _random) { IsPerfect = true });
+        Observer = NewNode(new Link(Redis, Timeline, _random) { Latency = TimeSpan.Zero });
         Nodes = [NewNode(), NewNode(), NewNode()];
     }
 
@@ -111,7 +111,7 @@ internal sealed class World
         Nodes[place] = NewNode();
     }
 
-    private static KeyRecord KeyOf(int number, string? owner, string plan) => new()
+    public static KeyRecord KeyOf(int number, string? owner, string plan) => new()
     {
         Id = $"key{number:D9}",
         Sha256 = new string('0', 64),

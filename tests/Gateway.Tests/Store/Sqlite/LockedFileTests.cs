@@ -32,4 +32,20 @@ public class LockedFileTests : Scene
         Assert.Equal(unwritten == 1, recovered.Output.StartsWith("Rows added: 1", StringComparison.Ordinal));
         Assert.Equal(1, await next.BilledAsync());
     }
+
+    [Fact]
+    public async Task Bills_show_as_pending_while_a_write_hangs()
+    {
+        var gateway = await StartAsync();
+        var key = await gateway.CreateAsync(new { owner = "acme" });
+        var released = new TaskCompletionSource();
+        var hanging = gateway.Node.Get<BillingDatabase>().RunOnWriterAsync(_ => released.Task.Wait(Wait.Patience));
+
+        await gateway.StatusAsync(key);
+
+        await Wait.UntilAsync(async () => await gateway.MetricAsync("gateway_billing_pending_units") == 1);
+        released.SetResult();
+        await hanging;
+        await Wait.UntilAsync(async () => await gateway.BilledAsync() == 1);
+    }
 }
