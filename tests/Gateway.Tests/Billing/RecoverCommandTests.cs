@@ -7,6 +7,8 @@ namespace Gateway.Tests.Billing;
 
 public class RecoverCommandTests : Scene
 {
+    private const string Announcement = "2031-03-03T09:15:02Z fail: Gateway.Billing.Unbilled[7] This node stops with 30 billed units unwritten.";
+
     private static readonly UnbilledRow Row = new()
     {
         Node = "AAAAAAAAAAAA",
@@ -50,6 +52,11 @@ public class RecoverCommandTests : Scene
     [MemberData(nameof(Quoted))]
     public void Row_that_a_client_got_quoted_in_a_log_is_not_ours(string form) =>
         Assert.Equal(default, UnbilledLine.Read(string.Format(form, Line, JsonSerializer.Serialize(Line))));
+
+    [Theory]
+    [MemberData(nameof(Quoted))]
+    public void Announcement_that_a_client_got_quoted_in_a_log_is_not_ours(string form) =>
+        Assert.Equal(default, UnbilledLine.Read(string.Format(form, Announcement, JsonSerializer.Serialize(Announcement))));
 
     [Fact]
     public void Row_that_is_cut_anywhere_after_its_name_is_a_fault()
@@ -95,6 +102,24 @@ public class RecoverCommandTests : Scene
 
         Assert.Contains("has no rows to recover", empty.Output);
         Assert.StartsWith("Cannot read absent.log", missing.Errors);
+    }
+
+    [Fact]
+    public async Task Log_that_has_lost_its_end_is_no_success()
+    {
+        var gateway = await StartAsync();
+        var shell = await Shell.OpenAsync(this, gateway);
+        var whole = File.ReadAllBytes(Compress("whole.log.gz", $"Shutting down.\n{Line}\n"));
+        File.WriteAllBytes(Path.Combine(Folder, "cut.log.gz"), whole[..20]);
+
+        var cut = await shell.RunAsync(1, "usage", "recover", Path.Combine(Folder, "cut.log.gz"));
+        var rotated = await shell.RunAsync(1, "usage", "recover", Write("rotated.log", $"{Announcement}\n{Line}\n"));
+        var folder = await shell.RunAsync(1, "usage", "recover", Folder);
+
+        Assert.Contains("It is cut short", cut.Errors);
+        Assert.Contains("announces rows for 30 units, and has rows for 10", rotated.Errors);
+        Assert.Contains("It is a folder", folder.Errors);
+        Assert.Equal(10, await gateway.BilledAsync());
     }
 
     private string Compress(string name, string text)

@@ -152,6 +152,7 @@ public class RedisTroubleTests : Scene
         var again = await shell.RunAsync(0, "usage", "recover", log);
 
         Assert.Matches("fail: .* This node stops with 2000 billed units unwritten", stopping.Process.Errors);
+        Assert.Contains(stopping.Process.Errors.Split('\n'), line => UnbilledLine.Read(line).Announced == 2000);
         Assert.StartsWith("Rows added: 0, with 0 units.", again.Output);
         Assert.Equal(2100, await other.BilledAsync());
     }

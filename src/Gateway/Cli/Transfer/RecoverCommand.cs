@@ -20,6 +20,8 @@ internal sealed class RecoverCommand(ApiClient api)
     private long _units;
     private int _alreadyIn;
     private int _problems;
+    private long _unitsAnnounced;
+    private long _unitsFound;
 
     public static Command Build()
     {
@@ -38,6 +40,11 @@ internal sealed class RecoverCommand(ApiClient api)
         if (path == "-")
         {
             return Console.OpenStandardInput();
+        }
+
+        if (Directory.Exists(path))
+        {
+            throw new IOException("It is a folder. Name a log file.");
         }
 
         var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite);
@@ -63,6 +70,8 @@ internal sealed class RecoverCommand(ApiClient api)
         yield return line.ToString();
     }
 
+    private static string Explain(Exception error) => error is InvalidDataException ? "It is cut short, damaged or not gzip." : error.Message;
+
     private async Task RunAsync(string path)
     {
         try
@@ -77,7 +86,7 @@ internal sealed class RecoverCommand(ApiClient api)
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or InvalidDataException or ArgumentException)
         {
-            throw new ExpectedFailureException($"Cannot read {path}: {error.Message}");
+            throw new ExpectedFailureException($"Cannot read {path}: {Explain(error)}");
         }
 
         await SendAsync();
@@ -91,8 +100,10 @@ internal sealed class RecoverCommand(ApiClient api)
             SayProblem(line, fault);
         }
 
+        _unitsAnnounced += reading.Announced;
         if (reading.Row is { } row)
         {
+            _unitsFound += row.Units;
             _unsent.Add((line, row));
         }
 
@@ -133,7 +144,7 @@ internal sealed class RecoverCommand(ApiClient api)
 
     private void Conclude(string path)
     {
-        if (_added + _alreadyIn + _problems == 0)
+        if (_added + _alreadyIn + _problems + _unitsAnnounced == 0)
         {
             Console.WriteLine(Terminal.Plain($"{path} has no rows to recover. They are lines of the gateway's standard error that start with {{\"gateway_unbilled\"."));
             return;
@@ -143,6 +154,12 @@ internal sealed class RecoverCommand(ApiClient api)
         if (_problems > 0)
         {
             throw new ExpectedFailureException($"Lines left out: {_problems}. Mend them and run this again: no row is added twice.");
+        }
+
+        if (_unitsFound < _unitsAnnounced)
+        {
+            throw new ExpectedFailureException(
+                $"This log announces rows for {_unitsAnnounced} units, and has rows for {_unitsFound}. Look for the rest in the file that follows it.");
         }
     }
 }
