@@ -60,7 +60,9 @@ internal sealed partial class DataDirectorySetup(
         var remains = LoggedDatabase.Suffixes.Select(suffix => directory.BillingFile + suffix).Where(File.Exists).Reverse().ToArray();
         if (remains.Length > 0)
         {
-            throw new ExpectedFailureException($"Bills are never overwritten, so first move away {string.Join(" and ", remains)}. Nothing was changed.");
+            throw new ExpectedFailureException(
+                "This is for a store that has lost its bills, and it overwrites none. Nothing was changed. If `gateway doctor` says that they are "
+                + $"damaged or missing, stop the gateway and first move away {string.Join(" and ", remains)}.");
         }
 
         try

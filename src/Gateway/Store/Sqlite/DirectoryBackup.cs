@@ -36,6 +36,10 @@ internal static class DirectoryBackup
             throw new ExpectedFailureException(
                 $"Cannot write the backup in {folder}: {SqliteFaults.Explain(error)}. What is there is incomplete; delete it.", error);
         }
+        catch (ExpectedFailureException error)
+        {
+            throw new ExpectedFailureException($"{error.Message} The backup in {folder} is incomplete; delete it.", error);
+        }
     }
 
     private static void CopyWhole(SqliteSchema schema, string from, string to, Func<string, Exception, ExpectedFailureException> damaged)

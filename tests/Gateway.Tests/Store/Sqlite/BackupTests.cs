@@ -47,7 +47,7 @@ public class BackupTests : Scene
         await (await StartAsync()).DisposeAsync();
         Files.Zero(Path.Combine(Folder, "data", "keys.db"), 8192, 4096);
 
-        Assert.Contains("keys.db is damaged", await BackUpAsync(1));
+        Assert.Matches("keys.db is damaged.* is incomplete; delete it", await BackUpAsync(1));
 
         var error = await Assert.ThrowsAsync<ExpectedFailureException>(() => StartAsync($"Gateway:DataDirectory={Copy}"));
         Assert.Contains("keys.db is missing", error.Message);
