@@ -62,7 +62,7 @@ internal sealed class ReplyHeaders
         headers[QuotaLimit] = window.CountText;
         headers[QuotaRemaining] = Math.Max(quota.Remaining, 0).ToString(CultureInfo.InvariantCulture);
         headers[QuotaReset] = quota.ResetAtSeconds.ToString(CultureInfo.InvariantCulture);
-        if (quota.Decision == Decision.Refused)
+        if (quota.Decision == Decision.Refused && !quota.MayComeFree)
         {
             // Common SDKs would otherwise sleep for Retry-After, which may be weeks.
             headers[ShouldRetry] = "false";

@@ -1,4 +1,5 @@
 using Gateway.Billing;
+using Gateway.Billing.Storage;
 using Gateway.Configuration.Routes;
 using Gateway.Keys.Caching;
 using Gateway.Outcomes;
@@ -9,6 +10,11 @@ namespace Gateway.Access;
 /// <summary>Takes a request's cost from its quota, and decides by its end whether it is billed.</summary>
 internal sealed class RequestBilling(Biller biller)
 {
+    private static readonly Refusal Reserved = new(Outcome.QuotaExceeded, "What is left of the quota is reserved for other requests, and may come free")
+    {
+        RetryAfter = (long)ILedger.ReservationLife.TotalSeconds,
+    };
+
     public bool IsUsedUp(CachedKey key, TermsInForce terms, RoutePolicy route) => biller.IsUsedUp(key.Record, terms, route.Cost);
 
     /// <returns>Null if it may go on.</returns>
@@ -59,6 +65,11 @@ internal sealed class RequestBilling(Biller biller)
 
     private static Refusal RefusalOf(PendingBill bill)
     {
+        if (bill.Verdict.MayComeFree)
+        {
+            return Reserved;
+        }
+
         var left = bill.Verdict.Remaining;
         var detail = left > 0 ? $"This request {QuotaWords.Shortfall(bill.Units, left)} of the quota for this period" : null;
         return new Refusal(Outcome.QuotaExceeded, detail) { RetryAfter = bill.Verdict.ResetInSeconds };

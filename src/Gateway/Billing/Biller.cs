@@ -34,6 +34,7 @@ internal sealed class Biller(Limiter limiter, ILedger ledger, BillRecorder recor
         {
             reservation.NoteRefusal(cost);
             alerts.Review(reservation);
+            verdict = verdict with { MayComeFree = reservation.MayComeFree(cost) };
         }
 
         return new PendingBill(terms.Account, day, route, cost, reservation, verdict);

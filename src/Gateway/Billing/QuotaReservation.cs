@@ -45,6 +45,9 @@ internal sealed class QuotaReservation(long id, QuotaSubject subject, KeyRecord 
     // The most that may be taken in all, by what the ledger last said.
     private long? _mostTaken;
 
+    // The same if all other reservations came free unspent.
+    private long _mostTakenAtBest;
+
     private bool _isInLedger;
     private bool _ledgerMayDiffer;
 
@@ -87,6 +90,7 @@ internal sealed class QuotaReservation(long id, QuotaSubject subject, KeyRecord 
     {
         var reply = await ledger.ReserveAsync(Asking);
         Standings = reply.Standings;
+        _mostTakenAtBest = Asking.Statement.Written + _bounds.Select((bound, at) => bound.Units - reply.Standings[at].Used).Min();
         alerts.Review(this);
         return ReplyOf(reply);
     }
@@ -156,12 +160,17 @@ internal sealed class QuotaReservation(long id, QuotaSubject subject, KeyRecord 
         }
     }
 
+    /// <summary>Only other reservations stand in the way of this cost. A small quota has none that wait unspent.</summary>
+    public bool MayComeFree(long cost) => !IsSmall && _taken + cost <= _mostTakenAtBest;
+
     public void NoteRefusal(long cost) => RefusedCost = cost;
 
     /// <returns>Its written units, once these are in the ledger.</returns>
     public long NotePacked(long units) => _packed += units;
 
     public void NoteWritten(long written) => _written = Math.Max(_written, written);
+
+    private bool IsSmall => _bounds.Any(bound => bound.Units <= SmallQuota);
 
     private QuotaRequest Asking => _asking ?? throw new InvalidOperationException("No call has begun.");
 
@@ -197,19 +206,19 @@ internal sealed class QuotaReservation(long id, QuotaSubject subject, KeyRecord 
             }
         }
 
-        var reservesNothing = requests == 0 || _bounds.Any(bound => bound.Units <= SmallQuota);
+        var reservesNothing = requests == 0 || IsSmall;
         return reservesNothing ? ShortestLease : Math.Clamp(elapsed * RequestsInLease / requests, ShortestLease, LongestLease);
     }
 
     // Enough for half as much again as the node's pace would spend in a lease, and at most a fiftieth of the quota.
     private long Wanted(ReserveRequest request)
     {
-        var smallest = _bounds.Min(bound => bound.Units);
-        if (smallest <= SmallQuota)
+        if (IsSmall)
         {
             return 0;
         }
 
+        var smallest = _bounds.Min(bound => bound.Units);
         var byPace = 1.5 * request.Demand * _lease / Math.Max(request.Elapsed, 1);
         var size = (long)Math.Min(byPace, Math.Min(4 * request.Demand, smallest / 50));
         return Math.Max(size - request.Kept, 0);

@@ -15,6 +15,9 @@ internal readonly record struct Verdict(Decision Decision, Window? Window = null
     /// <summary>This node admitted it alone, so the store has yet to count it.</summary>
     public bool IsUnreserved { get; init; }
 
+    /// <summary>It is refused only for what other nodes have reserved, and may give back.</summary>
+    public bool MayComeFree { get; init; }
+
     public long ResetAtSeconds => (ResetAt + 999_999) / 1_000_000;
 
     public long ResetInSeconds => Math.Max(1, (ResetIn + 999_999) / 1_000_000);

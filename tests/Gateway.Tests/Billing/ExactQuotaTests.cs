@@ -1,4 +1,6 @@
 using System.Diagnostics;
+using Gateway.Billing.Storage;
+using Gateway.Keys.Owners;
 using Gateway.Store;
 using Gateway.Store.Redis;
 using Microsoft.AspNetCore.Builder;
@@ -87,6 +89,31 @@ public class ExactQuotaTests(SharedRedis redis) : Scene
         Report($"{servedAt.Count} served, {servedAt.Count - used} unbilled, {heldBack} held back");
         Assert.InRange(used, servedAt.Count(time => time < servedAt[^1] - TimeSpan.FromSeconds(2.5)), servedAt.Count);
         Assert.InRange(heldBack, onRedis ? 0 : used - servedAt.Count, Large / 50);
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Client_is_told_to_give_up_only_once_the_quota_is_used(bool onRedis)
+    {
+        var gateway = await StartAsync(
+            [await redis.OrEmbeddedAsync(onRedis), "Gateway:RateLimits:Plans:default:Quota=1000/day", .. Route("dear", "/dear", "Metadata:Cost=500")]);
+        var key = await gateway.CreateAsync(new { owner = "acme" });
+        var today = DateOnly.FromDateTime(DateTime.UtcNow);
+        var others = new QuotaRequest(Account.OfOwner("acme"), today, [new QuotaBound(new(today, today), 1000)], new Statement(999, 1, 0, 0), 500, 500, 0, false);
+        await gateway.Node.Get<ILedger>().ReserveAsync(others);
+        (await gateway.GetAsync("/dear", key.Bearer)).Expect(200);
+
+        var whileReserved = (await gateway.GetAsync("/dear", key.Bearer)).Expect(429);
+        await gateway.Node.Get<ILedger>().ReserveAsync(others with { Statement = new Statement(999, 2, 0, 0), Need = 0, Least = 0 });
+        await Wait.UntilAsync(async () => await gateway.StatusAsync(key, "/dear") == 200);
+        var onceUsed = (await gateway.GetAsync("/dear", key.Bearer)).Expect(429);
+
+        Assert.Contains("reserved for other requests", whileReserved.Body);
+        Assert.Equal("25", whileReserved.Header("Retry-After"));
+        Assert.Null(whileReserved.Header("X-Should-Retry"));
+        Assert.Contains("is used up", onceUsed.Body);
+        Assert.Equal("false", onceUsed.Header("X-Should-Retry"));
     }
 
     internal static async Task<int> UsedAsync(TestGateway gateway) => (int)(await gateway.QuotaAsync())["used"]!;
