@@ -10,7 +10,7 @@ metadata:
   name: api
   annotations:
     nginx.ingress.kubernetes.io/auth-url: http://gateway-private.default.svc.cluster.local:8082/auth
-    nginx.ingress.kubernetes.io/auth-response-headers: X-Gateway-Key-Id,X-Gateway-Scope,X-Gateway-Owner,X-Gateway-Key-Name,X-Gateway-Plan,X-Gateway-Metadata,X-Gateway-Identity
+    nginx.ingress.kubernetes.io/auth-response-headers: X-Gateway-Key-Id,X-Gateway-Scope,X-Gateway-Permissions,X-Gateway-Subject,X-Gateway-Issuer,X-Gateway-Owner,X-Gateway-Key-Name,X-Gateway-Plan,X-Gateway-Metadata,X-Gateway-Identity
 spec:
   ingressClassName: nginx
   rules:

@@ -21,14 +21,23 @@ groups:
           summary: "{{ $labels.instance }} holds {{ $value }} billed units that the store does not take. Killing it would lose them. See its log."
       - alert: GatewayBackendFailing
         expr: |
-          sum by (route) (rate(gateway_requests_total{outcome=~"bad_gateway|gateway_timeout|no_destination"}[5m]))
+          sum by (route) (
+            rate(gateway_requests_total{outcome=~"bad_gateway|gateway_timeout|no_destination"}[5m])
+              or rate(gateway_backend_replies_total{status_class="5xx"}[5m]))
             / sum by (route) (rate(gateway_requests_total[5m])) > 0.05
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: "More than 5% of requests on {{ $labels.route }} get no reply from the backend."
+          summary: "More than 5% of requests on {{ $labels.route }} get a 5xx from the backend, or no reply."
+
+      - alert: GatewayIssuerUnreachable
+        expr: gateway_jwt_issuers_failing > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot fetch an issuer's signing keys. It would miss a new one, and a new node would have none. See its log."
       - alert: GatewayCannotCheckRequests
-        expr: sum by (instance) (rate(gateway_requests_total{outcome=~"store_unavailable|internal_error"}[5m])) > 0
+        expr: sum by (instance) (rate(gateway_requests_total{outcome=~"store_unavailable|issuer_unavailable|internal_error"}[5m])) > 0
         for: 10m
         labels: { severity: warning }
         annotations:

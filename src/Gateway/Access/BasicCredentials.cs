@@ -12,8 +12,8 @@ internal readonly record struct BasicCredentials(string User, string Password)
     private static readonly SearchValues<char> Base64Digits =
         SearchValues.Create("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/");
 
-    /// <summary>git and npm send a key as the password, and <c>curl -u KEY:</c> sends it as the user.</summary>
-    public string Key => Password.Length > 0 ? Password : User;
+    /// <summary>git and npm send a key as the password, and <c>curl -u KEY:</c> or <c>KEY:x</c> sends it as the user.</summary>
+    public string[] Candidates => Array.FindAll([Password, User], part => part.Length > 0);
 
     /// <param name="encoded">What follows the scheme.</param>
     /// <returns>Null unless it is base64 of a user, a colon and a password.</returns>

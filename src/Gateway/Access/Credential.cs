@@ -1,6 +1,7 @@
 using Gateway.Configuration;
 using Gateway.Outcomes;
 using Gateway.Tokens;
+using Gateway.Users;
 
 namespace Gateway.Access;
 
@@ -27,6 +28,12 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
     /// </summary>
     public bool IsMeantForUs { get; init; }
 
+    /// <summary>It is a test key's token, or a fault in which one may have a part.</summary>
+    public bool MayBeTestKey { get; private init; }
+
+    /// <summary>What <c>Authorization: Bearer</c> holds, where that is the chosen value and has the form of a JWT.</summary>
+    public Jwt? Jwt { get; private init; }
+
     /// <summary>It came as Basic credentials.</summary>
     public bool IsBasic { get; private init; }
 
@@ -44,7 +51,9 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
         }
 
         // Beside a key in its own header, a Bearer value that is not one of ours is the backend's.
-        OfferBearer(ref found, headers, onlyOurs: found.IsEmpty ? null : settings.Shape);
+        var hasOwnHeader = !found.IsEmpty;
+        OfferBearer(ref found, headers, onlyOurs: hasOwnHeader ? settings.Shape : null);
+        var isBearer = !hasOwnHeader && !found.IsEmpty;
         if (places.Basic)
         {
             OfferBasic(ref found, headers, onlyOurs: settings.Shape);
@@ -61,31 +70,45 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
             OfferBasic(ref found, headers, onlyOurs: null);
         }
 
-        var credential = Choose(found, headers, settings.Shape.Prefix);
-        var isMeantForUs = credential.Token.Id is not null || found.Differ || credential.Fault == BadBasic || MentionsOurs(headers, target, settings);
-        return credential with { IsMeantForUs = isMeantForUs };
+        var shape = settings.Shape;
+        var credential = Choose(found, headers, shape);
+        if (credential.Token.Id is not null)
+        {
+            return credential with { IsMeantForUs = true, MayBeTestKey = credential.Token.HasPrefix(shape.TestPrefix) };
+        }
+
+        if (found.Differ || credential.Fault == BadBasic || AnyPlaceHas(headers, target, settings, LooksOurs))
+        {
+            var mentionsTestKey = AnyPlaceHas(headers, target, settings, static (shape, text) => shape.MentionsTestKey(text));
+            return credential with { IsMeantForUs = true, MayBeTestKey = mentionsTestKey };
+        }
+
+        var mayBeJwt = isBearer && settings.Gateway.Jwt.Count > 0 && Users.Jwt.HasForm(found.Text.Span);
+        return mayBeJwt ? credential with { Jwt = new Jwt(found.Text) } : credential;
     }
 
     /// <summary>The values in other places than the chosen one's. Any of them could be an imported key.</summary>
     public static Credential[] PassedOver(IHeaderDictionary headers, RequestTarget target, Snapshot settings, Credential chosen)
     {
-        if (chosen.Fault is not null)
+        var places = settings.Gateway.Credentials;
+        var shape = settings.Shape;
+        var isLoneJwt = chosen.Jwt is not null && headers.Authorization.Count == 1 && target.Query.Length == 0;
+        if (isLoneJwt || (chosen.Fault is not null && chosen.Jwt is null))
         {
             return [];
         }
 
-        var places = settings.Gateway.Credentials;
-        var prefix = settings.Shape.Prefix;
-        var others = target.Values(places.QueryParameters).Select(value => Of(value.AsMemory().Trim(' '), prefix)).ToList();
+        var others = target.Values(places.QueryParameters).Select(value => Of(value.AsMemory().Trim(' '), shape)).ToList();
         foreach (var value in headers.Authorization)
         {
             if (AfterScheme(value, Bearer) is { } bearer)
             {
-                others.Add(Of(bearer, prefix));
+                others.Add(Of(bearer, shape));
             }
-            else if (places.Basic && AfterScheme(value, BasicCredentials.Scheme) is { } encoded && BasicCredentials.Parse(encoded.Span) is { } basic)
+            else if (places.Basic && AfterScheme(value, BasicCredentials.Scheme) is { } encoded)
             {
-                others.Insert(0, Of(basic.Key.AsMemory().Trim(' '), prefix) with { IsBasic = true });
+                var parts = BasicCredentials.Parse(encoded.Span)?.Candidates ?? [];
+                others.InsertRange(0, parts.Select(part => Of(part.AsMemory().Trim(' '), shape) with { IsBasic = true }));
             }
         }
 
@@ -93,15 +116,15 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
     }
 
     /// <summary>Management calls take a key only this way, which no browser sends unasked.</summary>
-    public static Credential ReadBearer(IHeaderDictionary headers, string prefix)
+    public static Credential ReadBearer(IHeaderDictionary headers, TokenShape shape)
     {
         var found = default(Candidates);
         OfferBearer(ref found, headers, onlyOurs: null);
-        return Choose(found, headers, prefix);
+        return Choose(found, headers, shape);
     }
 
-    public static Credential Of(ReadOnlyMemory<char> text, string prefix) =>
-        Token.TryParse(text, prefix, out var token) ? new(token) : new(default, Unreadable);
+    public static Credential Of(ReadOnlyMemory<char> text, TokenShape shape) =>
+        Token.TryParse(text, shape.PrefixOf(text.Span), out var token) ? new(token) : new(default, Unreadable);
 
     /// <returns>Null unless the header starts with the scheme and has something after it.</returns>
     public static ReadOnlyMemory<char>? AfterScheme(string? header, string scheme)
@@ -117,8 +140,9 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
     }
 
     /// <summary>The reply to a token that opens no key. It depends on the token's form alone.</summary>
-    public Refusal Malformed(string prefix)
+    public Refusal Malformed(TokenShape shape)
     {
+        var prefix = shape.PrefixOf(Token.Text);
         var isBareId = Token.Text.StartsWith(prefix) && Token.IsId(Token.Text[prefix.Length..].TrimEnd('.'));
         return isBareId ? NoSecret : Unreadable;
     }
@@ -148,9 +172,10 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
 
             var basic = BasicCredentials.Parse(encoded.Span);
             found.SawBadBasic |= basic is null;
-            if (basic is { Key: var key } && onlyOurs?.IsIn(key) != false)
+            var parts = basic?.Candidates ?? [];
+            foreach (var part in onlyOurs is null ? parts.Take(1) : parts.Where(part => onlyOurs.IsIn(part)))
             {
-                found.Offer(key.AsMemory());
+                found.Offer(part.AsMemory());
             }
         }
     }
@@ -163,26 +188,52 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
         }
     }
 
-    private static Credential Choose(in Candidates found, IHeaderDictionary headers, string prefix) => found switch
+    private static Credential Choose(in Candidates found, IHeaderDictionary headers, TokenShape shape) => found switch
     {
         { Differ: true } => new(default, TwoKeys),
-        { IsEmpty: false } => Of(found.Text, prefix),
+        { IsEmpty: false } => Of(found.Text, shape),
         { SawBadBasic: true } => new(default, BadBasic),
         _ when headers.Authorization.Count > 0 => new(default, NoScheme),
         _ when Array.Exists(UsualHeaders, headers.ContainsKey) => new(default, WrongHeader),
         _ => new(default, Missing),
     };
 
-    // A whole token, or the start of one, in a place where clients put keys.
-    private static bool MentionsOurs(IHeaderDictionary headers, RequestTarget target, Snapshot settings)
+    // A whole token, or the start of one.
+    private static bool LooksOurs(TokenShape shape, string? text) => shape.IsIn(text) || shape.StartsIn(text);
+
+    /// <summary>Tries what stands in each place where clients put keys.</summary>
+    private static bool AnyPlaceHas(IHeaderDictionary headers, RequestTarget target, Snapshot settings, Func<TokenShape, string?, bool> isSought)
     {
         var places = settings.Gateway.Credentials;
         var shape = settings.Shape;
-        bool LooksOurs(string? text) => shape.IsIn(text) || shape.StartsIn(text);
+        foreach (var value in headers.Authorization)
+        {
+            if (isSought(shape, value) || isSought(shape, BasicCredentials.Reveal(value)))
+            {
+                return true;
+            }
+        }
 
-        return headers.Authorization.Any(value => LooksOurs(value) || LooksOurs(BasicCredentials.Reveal(value)))
-            || places.Headers.Concat(UsualHeaders).Any(name => headers[name].Any(LooksOurs))
-            || target.Values(places.QueryParameters).Any(LooksOurs);
+        foreach (var name in places.Headers.Count == 0 ? UsualHeaders : [.. places.Headers, .. UsualHeaders])
+        {
+            foreach (var value in headers[name])
+            {
+                if (isSought(shape, value))
+                {
+                    return true;
+                }
+            }
+        }
+
+        foreach (var value in target.Values(places.QueryParameters))
+        {
+            if (isSought(shape, value))
+            {
+                return true;
+            }
+        }
+
+        return false;
     }
 
     private struct Candidates

@@ -15,7 +15,8 @@ namespace Gateway.Access;
 internal sealed record ErrorEnvelope(ErrorBody Error);
 
 internal sealed record ErrorBody(
-    string Code, string Message, string? Field = null, string? RequiredScope = null, string? CurrentScope = null, long? RetryAfter = null);
+    string Code, string Message, string? Field = null, string? RequiredScope = null, string? CurrentScope = null, long? RetryAfter = null,
+    IReadOnlyList<string>? RequiredPermissions = null);
 
 [JsonSerializable(typeof(ErrorEnvelope))]
 internal sealed partial class ErrorJson : JsonSerializerContext
@@ -142,7 +143,8 @@ internal static class ErrorReply
             refusal.Field is null ? null : shape.Redact(refusal.Field),
             refusal.Scopes?.Required,
             refusal.Scopes?.Current,
-            refusal.RetryAfter);
+            refusal.RetryAfter,
+            refusal.RequiredPermissions);
         return JsonSerializer.SerializeToUtf8Bytes(new ErrorEnvelope(error), ErrorJson.Wire.ErrorEnvelope);
     }
 }

@@ -1,7 +1,7 @@
 using Gateway.Billing;
 using Gateway.Billing.Storage;
 using Gateway.Configuration.Routes;
-using Gateway.Keys.Caching;
+using Gateway.Keys.Callers;
 using Gateway.Outcomes;
 using Gateway.RateLimits;
 
@@ -15,12 +15,12 @@ internal sealed class RequestBilling(Biller biller)
         RetryAfter = (long)ILedger.ReservationLife.TotalSeconds,
     };
 
-    public bool IsUsedUp(CachedKey key, TermsInForce terms, RoutePolicy route) => biller.IsUsedUp(key.Record, terms, route.Cost);
+    public bool IsUsedUp(TermsInForce terms, RoutePolicy route) => biller.IsUsedUp(terms, route.Cost);
 
     /// <returns>Null if it may go on.</returns>
-    public async ValueTask<Refusal?> TakeAsync(IncomingRequest request, CachedKey key, TermsInForce terms, RoutePolicy route)
+    public async ValueTask<Refusal?> TakeAsync(IncomingRequest request, TermsInForce terms, RoutePolicy route)
     {
-        var bill = await biller.TakeAsync(key.Record, terms, route.Id, route.Cost);
+        var bill = await biller.TakeAsync(terms, route.Id, route.Cost);
         request.State.Quota = bill.Verdict;
         switch (bill.Verdict.Decision)
         {

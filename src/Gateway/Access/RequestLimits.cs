@@ -1,4 +1,5 @@
-using Gateway.Keys.Caching;
+using Gateway.Configuration;
+using Gateway.Keys.Callers;
 using Gateway.Outcomes;
 using Gateway.RateLimits;
 
@@ -7,18 +8,26 @@ namespace Gateway.Access;
 /// <summary>Charges a request to its rate limits. Null means that it may go on.</summary>
 internal sealed class RequestLimits(LimitReservations reservations, Limiter limiter)
 {
-    public ValueTask<Refusal?> ChargeAddressAsync(IncomingRequest request) =>
-        TakeAsync(request, reservations.ForAddress(request.Client.Address, request.Settings.Gateway.RateLimits.PerIp), Outcome.IpRateLimited);
+    public ValueTask<Refusal?> ChargeAddressAsync(IncomingRequest request)
+    {
+        var address = request.Client.Address;
+        if (request.Settings.ExemptIps.Contains(address))
+        {
+            return default;
+        }
+
+        return TakeAsync(request, reservations.ForAddress(address, request.Settings.Gateway.RateLimits.PerIp), Outcome.IpRateLimited);
+    }
 
     /// <summary>A route that needs no key counts its own limit for each address.</summary>
     public ValueTask<Refusal?> ChargeAnonymousAsync(IncomingRequest request, RouteLimit? route) =>
         route is null ? default : TakeAsync(request, reservations.ForAddress(request.Client.Address, route.Limits, route), Outcome.RateLimited);
 
-    public TermsInForce TermsOf(IncomingRequest request, CachedKey key, RouteLimit? route) =>
-        key.TermsOn(route, request.Settings.Gateway.RateLimits, reservations);
+    public TermsInForce TermsOf(RouteCaller caller, RouteLimit? route, Snapshot settings) =>
+        caller.TermsOn(route, settings.Gateway.RateLimits, reservations);
 
-    /// <summary>The limits of the key, its owner and the route, which are charged together.</summary>
-    public ValueTask<Refusal?> ChargeKeyAsync(IncomingRequest request, TermsInForce terms) => TakeAsync(request, terms.Limits, Outcome.RateLimited);
+    /// <summary>The limits of the caller, its owner and the route, which are charged together.</summary>
+    public ValueTask<Refusal?> ChargeCallerAsync(IncomingRequest request, TermsInForce terms) => TakeAsync(request, terms.Limits, Outcome.RateLimited);
 
     private async ValueTask<Refusal?> TakeAsync(IncomingRequest request, Reservation? reservation, Outcome whenRefused)
     {

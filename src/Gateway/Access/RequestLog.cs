@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Gateway.Tokens;
+using Gateway.Users;
 
 namespace Gateway.Access;
 
@@ -11,6 +12,9 @@ internal sealed class RequestLog(RequestLine line)
 
     /// <summary>So that it can be masked wherever else it stands.</summary>
     public Token Token { get; set; }
+
+    /// <summary>The same for a user's token.</summary>
+    public Jwt? Jwt { get; set; }
 
     public Activity? Span { get; set; }
 }

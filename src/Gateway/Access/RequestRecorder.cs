@@ -1,3 +1,4 @@
+using System.Text.RegularExpressions;
 using Gateway.Configuration;
 using Gateway.Keys;
 using Gateway.Outcomes;
@@ -40,6 +41,8 @@ internal sealed partial class RequestRecorder(
                 return Refusal.StoreUnavailable;
             case BadHttpRequestException bad:
                 return Refusal.OfBadBody(bad.StatusCode);
+            case RegexMatchTimeoutException:
+                return Refusal.Invalid(null, "The path took too long to match against the routes");
             case OperationCanceledException or IOException when request.Context.RequestAborted.IsCancellationRequested:
                 return Refusal.Of(Outcome.ClientClosed);
             default:
@@ -104,13 +107,22 @@ internal sealed partial class RequestRecorder(
         _ => "(none)",
     };
 
+    private static ReadOnlySpan<char> SecretIn(RequestLog log)
+    {
+        if (log.Jwt is not null)
+        {
+            return log.Jwt.Value.Text;
+        }
+
+        return log.Token.Id is null ? log.Token.Text : log.Token.Text[^Token.SecretLength..];
+    }
+
     private static AccessEntry Describe(IncomingRequest request, TimeSpan elapsed)
     {
         var log = request.Log;
         var state = request.State;
         var settings = request.Settings;
         var response = request.Context.Response;
-        var secret = log.Token.Id is null ? log.Token.Text : log.Token.Text[^Token.SecretLength..];
         var hasReplied = response.HasStarted || response.Headers.GrpcStatus.Count > 0;
         var gotNoReply = !hasReplied && state.Outcome is Outcome.ClientClosed or Outcome.StreamClosed;
         return new AccessEntry
@@ -118,16 +130,20 @@ internal sealed partial class RequestRecorder(
             RequestId = request.Id,
             Listener = request.Listener.LogName,
             Method = log.Line.Method.Length <= MaxMethodLength ? log.Line.Method : TokenShape.Mask,
-            Target = log.Line.Target.ForLog(settings.Shape, settings.Gateway.Credentials.QueryParameters, secret),
+            Target = log.Line.Target.ForLog(settings.Shape, settings.Gateway.Credentials.QueryParameters, SecretIn(log)),
             Route = state.Route?.Id,
             Status = gotNoReply ? ClientClosedStatus : response.StatusCode,
             Outcome = state.Outcome,
             WouldRefuse = state.WouldRefuse,
             Limit = state.RefusingLimit,
             Attempts = state.Attempts,
+            Destination = state.Destination,
             Units = state.BilledUnits,
             KeyId = state.Key?.Record.Id ?? log.Token.Id,
-            Owner = state.Key?.Record.Owner,
+            IsTest = state.Key?.IsTest == true,
+            Subject = state.User?.Token.Subject,
+            Issuer = state.User?.Token.Issuer.Name,
+            Owner = state.Key?.OwnerName ?? state.User?.OwnerName,
             ClientIp = request.Client.Text,
             Duration = elapsed,
             TraceId = log.Span?.TraceId.ToHexString(),
@@ -141,9 +157,14 @@ internal sealed partial class RequestRecorder(
         var measure = state.Outcome switch
         {
             Outcome.Ok when state.Attempts > 0 => Measures.OfStatus(status),
-            Outcome.BadGateway or Outcome.GatewayTimeout or Outcome.NoDestination or Outcome.StoreUnavailable or Outcome.InternalError => Measures.Failed,
+            Outcome.BadGateway or Outcome.GatewayTimeout or Outcome.NoDestination => Measures.Failed,
+            Outcome.StoreUnavailable or Outcome.IssuerUnavailable or Outcome.InternalError => Measures.Failed,
             _ => Measures.Other,
         };
+        if (state.BackendStatus is { } backendStatus)
+        {
+            telemetry.CountBackendReply(RouteLabel(request), Measures.OfStatus(backendStatus));
+        }
 
         // Anyone can send a wrong secret for an id, which must not show among that key's routes or push out its failures.
         var isUseOfKey = state.Outcome != Outcome.WrongSecret && !IsBadKey(state.WouldRefuse);

@@ -4,6 +4,7 @@ using Gateway.Configuration.Routes;
 using Gateway.Keys.Caching;
 using Gateway.Outcomes;
 using Gateway.RateLimits;
+using Gateway.Users;
 
 namespace Gateway.Access;
 
@@ -21,6 +22,9 @@ internal sealed class RequestState(long started)
 
     /// <summary>The key that the token named, also when it is refused.</summary>
     public CachedKey? Key { get; set; }
+
+    /// <summary>The user whose token passed its checks.</summary>
+    public User? User { get; set; }
 
     public RoutePolicy? Route { get; set; }
 
@@ -45,6 +49,12 @@ internal sealed class RequestState(long started)
 
     /// <summary>How often a backend was tried.</summary>
     public int Attempts { get; set; }
+
+    /// <summary>The name of the destination that was tried last.</summary>
+    public string? Destination { get; set; }
+
+    /// <summary>Null until a backend's reply has begun.</summary>
+    public int? BackendStatus { get; set; }
 
     /// <summary>Its headers were written to a backend's connection.</summary>
     public bool HasReachedBackend { get; set; }

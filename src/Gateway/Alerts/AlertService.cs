@@ -34,19 +34,21 @@ internal sealed partial class AlertService
         Array.ForEach(AlertKinds.All, kind => Count(kind, 0));
     }
 
-    public Task RaiseAsync(KeyRecord key, Finding finding) => RaiseAsync(key, finding, $"{key.Id}:{finding.Kind}:{finding.Subject}", _settings().CoolDown);
+    public Task RaiseAsync(KeyRecord key, Finding finding) =>
+        RaiseAsync(AlertSubject.Of(key), finding, $"{key.Id}:{finding.Kind}:{finding.Subject}", _settings().CoolDown);
 
     /// <summary>Once for the finding's subject, whichever key it comes by.</summary>
-    public Task RaiseOnceAsync(KeyRecord key, Finding finding, TimeSpan coolDown) => RaiseAsync(key, finding, $"{finding.Kind}:{finding.Subject}", coolDown);
+    public Task RaiseOnceAsync(AlertSubject about, Finding finding, TimeSpan coolDown) =>
+        RaiseAsync(about, finding, $"{finding.Kind}:{finding.Subject}", coolDown);
 
-    private async Task RaiseAsync(KeyRecord key, Finding finding, string name, TimeSpan coolDown)
+    private async Task RaiseAsync(AlertSubject about, Finding finding, string name, TimeSpan coolDown)
     {
         var settings = _settings();
-        var alert = new Alert(Token.NewId(), finding.Kind, key.Id, key.Name, key.Owner, finding.Message, _time.Now(), null);
+        var alert = new Alert(Token.NewId(), finding.Kind, about.KeyId, about.KeyName, about.Owner, finding.Message, _time.Now(), null);
         var added = await _store.TryAddAsync(new NewAlert(
             alert,
             Finding: name,
-            key.Tenant,
+            about.Tenant,
             NextPosition(alert.CreatedAt),
             coolDown,
             settings.Retention,
@@ -54,7 +56,7 @@ internal sealed partial class AlertService
         if (added)
         {
             Count(alert.Kind, 1);
-            LogAlert(_log, alert.Kind, key.Id, alert.Message);
+            LogAlert(_log, alert.Kind, about.KeyId, alert.Message);
         }
     }
 
@@ -128,7 +130,7 @@ internal sealed partial class AlertService
 
     private async Task<bool> SeesKeyAsync(Caller caller, string id) => await _keys.FindOneAsync(id) is { } key && caller.Sees(key);
 
-    // An owner sees an alert only if the key was its own then and still is.
+    // An owner sees an alert only if the key was its own then and still is. One that came by a user names no key.
     private async Task<Func<Alert, bool>> VisibilityAsync(Caller caller, IEnumerable<Alert> alerts)
     {
         if (caller.IsOperator)
@@ -138,6 +140,11 @@ internal sealed partial class AlertService
 
         var keys = await _keys.FindAsync([.. alerts.Select(alert => alert.KeyId).Distinct()]);
         var own = keys.OfType<KeyRecord>().Where(caller.Sees).Select(key => key.Id).ToHashSet();
+        if (!caller.IsTest)
+        {
+            own.Add("");
+        }
+
         return alert => alert.Owner == caller.Tenant && own.Contains(alert.KeyId);
     }
 

@@ -1,7 +1,6 @@
 using BitFaster.Caching.Lru;
 using Gateway.Billing.Storage;
-using Gateway.Keys;
-using Gateway.Keys.Caching;
+using Gateway.Keys.Callers;
 using Gateway.Keys.Owners;
 using Gateway.RateLimits;
 using Gateway.Time;
@@ -21,14 +20,14 @@ internal sealed class Biller(Limiter limiter, ILedger ledger, BillRecorder recor
     private long _lastId;
 
     /// <summary>This node already knows that the quota has no room for the cost.</summary>
-    public bool IsUsedUp(KeyRecord key, TermsInForce terms, long cost) =>
-        ReservationOf(key, terms, time.Today()) is { } reservation && limiter.WouldRefuse(reservation, cost);
+    public bool IsUsedUp(TermsInForce terms, long cost) =>
+        ReservationOf(terms, time.Today()) is { } reservation && limiter.WouldRefuse(reservation, cost);
 
     /// <returns>If its verdict admits the request, it must be billed or refunded.</returns>
-    public async ValueTask<PendingBill> TakeAsync(KeyRecord key, TermsInForce terms, string route, long cost)
+    public async ValueTask<PendingBill> TakeAsync(TermsInForce terms, string route, long cost)
     {
         var day = time.Today();
-        var reservation = ReservationOf(key, terms, day);
+        var reservation = ReservationOf(terms, day);
         var verdict = await limiter.TakeAsync(reservation, cost);
         if (reservation is not null && verdict.Decision == Decision.Refused)
         {
@@ -66,7 +65,7 @@ internal sealed class Biller(Limiter limiter, ILedger ledger, BillRecorder recor
         }
     }
 
-    private QuotaReservation? ReservationOf(KeyRecord key, TermsInForce terms, DateOnly day)
+    private QuotaReservation? ReservationOf(TermsInForce terms, DateOnly day)
     {
         if (terms.Quota.Quota.All.Count == 0)
         {
@@ -78,15 +77,15 @@ internal sealed class Biller(Limiter limiter, ILedger ledger, BillRecorder recor
             return last;
         }
 
-        return Find(key, terms, day);
+        return Find(terms, day);
     }
 
-    private QuotaReservation Find(KeyRecord key, TermsInForce terms, DateOnly day)
+    private QuotaReservation Find(TermsInForce terms, DateOnly day)
     {
         var reservation = _reservations.GetOrAdd(
             new QuotaSubject(terms.Account, terms.Quota, day),
-            subject => new QuotaReservation(Interlocked.Increment(ref _lastId), subject, key, ledger, alerts, time));
-        reservation.Key = key;
+            subject => new QuotaReservation(Interlocked.Increment(ref _lastId), subject, terms.Caller, ledger, alerts, time));
+        reservation.Caller = terms.Caller;
         terms.QuotaReservation = reservation;
         return reservation;
     }

@@ -136,7 +136,7 @@ internal sealed class BillingReader(ILedger ledger, OwnerService owners, IKeySto
 
     private async Task<string> PlanOfNewestKeyAsync(string owner)
     {
-        var newest = await keys.ListAsync(new KeyFilter(owner, KeyStatus.Active), new Paging(1), time.Now());
+        var newest = await keys.ListAsync(new KeyFilter(owner, KeyStatus.Active) { Test = false }, new Paging(1), time.Now());
         return newest.Items is [var key] ? key.Plan : RateLimitSettings.DefaultPlan;
     }
 }

@@ -1,7 +1,6 @@
 using System.Threading.Channels;
 using BitFaster.Caching.Lru;
 using Gateway.Alerts;
-using Gateway.Keys;
 using Gateway.RateLimits;
 using Gateway.Store;
 using Gateway.Time;
@@ -84,10 +83,11 @@ internal sealed class QuotaAlerts(AlertService alerts, Func<AlertSettings> setti
             return;
         }
 
-        var key = reservation.Key;
-        var message = $"{Describe(key.Owner ?? "The key", limit, threshold, used, refusedCost)} It resets at {period.End.ToRfc3339()}.";
+        var about = AlertSubject.Of(reservation.Caller);
+        var who = about.Owner ?? (about.KeyId.Length > 0 ? "The key" : about.KeyName);
+        var message = $"{Describe(who, limit, threshold, used, refusedCost)} It resets at {period.End.ToRfc3339()}.";
         _queued.AddOrUpdate(mark, true);
-        if (!_queue.Writer.TryWrite(new Crossing(mark, key, message)))
+        if (!_queue.Writer.TryWrite(new Crossing(mark, about, message)))
         {
             _queued.TryRemove(mark);
         }
@@ -99,7 +99,7 @@ internal sealed class QuotaAlerts(AlertService alerts, Func<AlertSettings> setti
         {
             try
             {
-                await alerts.RaiseOnceAsync(crossing.Key, new Finding(AlertKinds.QuotaThreshold, crossing.Message, crossing.Mark.Name), LongerThanAnyPeriod);
+                await alerts.RaiseOnceAsync(crossing.About, new Finding(AlertKinds.QuotaThreshold, crossing.Message, crossing.Mark.Name), LongerThanAnyPeriod);
             }
             catch (StoreUnavailableException)
             {
@@ -115,5 +115,5 @@ internal sealed class QuotaAlerts(AlertService alerts, Func<AlertSettings> setti
         public string Name => $"{Account}:{Period}:{First.ToIso()}:{Threshold}";
     }
 
-    private sealed record Crossing(Mark Mark, KeyRecord Key, string Message);
+    private sealed record Crossing(Mark Mark, AlertSubject About, string Message);
 }

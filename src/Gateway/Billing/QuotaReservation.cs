@@ -1,5 +1,5 @@
 using Gateway.Billing.Storage;
-using Gateway.Keys;
+using Gateway.Keys.Callers;
 using Gateway.Keys.Owners;
 using Gateway.RateLimits;
 using Gateway.RateLimits.Storage;
@@ -13,7 +13,7 @@ namespace Gateway.Billing;
 /// call states it whole, and it is stated again before it would lapse.
 /// </summary>
 /// <param name="id">Among this node's reservations.</param>
-internal sealed class QuotaReservation(long id, QuotaSubject subject, KeyRecord firstKey, ILedger ledger, QuotaAlerts alerts, TimeProvider time)
+internal sealed class QuotaReservation(long id, QuotaSubject subject, RouteCaller firstCaller, ILedger ledger, QuotaAlerts alerts, TimeProvider time)
     : Reservation([.. subject.Terms.Quota.All.Select(limit => WindowOf(subject.Account, limit))])
 {
     private const long Second = 1_000_000;
@@ -56,7 +56,7 @@ internal sealed class QuotaReservation(long id, QuotaSubject subject, KeyRecord 
     public QuotaSubject Subject => subject;
 
     /// <summary>The key that an alert names.</summary>
-    public KeyRecord Key { get; set; } = firstKey;
+    public RouteCaller Caller { get; set; } = firstCaller;
 
     /// <summary>For each limit of the quota in turn, as the ledger last said. Empty before that.</summary>
     public Standing[] Standings { get; private set; } = [];

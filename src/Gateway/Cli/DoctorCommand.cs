@@ -10,7 +10,7 @@ internal static class DoctorCommand
 {
     public static Command Build()
     {
-        var command = new Command("doctor", "Try the store, the backends, the certificates and the sign-in provider. It changes nothing.") { ServerCommands.Config };
+        var command = new Command("doctor", "Try the store, the backends, the certificates, users' issuers and the sign-in provider. It changes nothing.") { ServerCommands.Config };
         command.SetAction(async (parsed, _) =>
         {
             var source = SettingsSource.Find(parsed.GetValue(ServerCommands.Config));
@@ -35,6 +35,11 @@ internal static class DoctorCommand
             ? FileChecks.OfDataDirectory(gateway.DataDirectory)
             : await RedisChecks.RunAsync(RedisStore.OptionsOf(settings), gateway.Store));
 
+        if (!checks.Exists(check => check.Health == Health.Failed))
+        {
+            checks.AddRange(await KeyChecks.OfGoneRoutesAsync(settings));
+        }
+
         var clusters = await Task.WhenAll(settings.Clusters.Select(cluster =>
             NetworkChecks.OfClusterAsync(cluster, settings.BackendTls.GetValueOrDefault(cluster.ClusterId))));
         checks.AddRange(clusters.SelectMany(ofCluster => ofCluster));
@@ -44,6 +49,7 @@ internal static class DoctorCommand
             checks.Add(FileChecks.OfGeography(gateway.Geo.Database));
         }
 
+        checks.AddRange(await Task.WhenAll(gateway.Jwt.Select(issuer => NetworkChecks.OfIssuerAsync(issuer.Key, issuer.Value))));
         if (gateway.Dashboard.Oidc.Authority.Length > 0)
         {
             checks.Add(await NetworkChecks.OfProviderAsync(gateway.Dashboard.Oidc));

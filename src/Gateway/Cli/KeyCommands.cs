@@ -24,8 +24,8 @@ internal static class KeyCommands
 
     private static Command Create()
     {
-        var command = new Command("create", "Create a key, and print its token this once. Only --name is needed.").WithKeyFields();
-        return command.Calling(CreateAsync, KeyPrinter.Key);
+        var command = new Command("create", "Create a key, and print its token this once. Only --name is needed.") { KeyOptions.Test };
+        return command.WithKeyFields().Calling(CreateAsync, KeyPrinter.Key);
 
         static Task<JsonNode> CreateAsync(ApiClient api, ParseResult parsed)
         {
@@ -96,14 +96,18 @@ internal static class KeyCommands
     {
         var id = new Argument<string?>("id") { Description = Id.Description, Arity = ArgumentArity.ZeroOrOne };
         var owner = new Option<string>("--owner") { Description = "Revoke all of this owner's keys." };
-        return new Command("revoke", "Revoke a key for good. No node accepts it once this returns.") { id, owner }.Calling(
-            (api, parsed) => api.SendAsync(HttpMethod.Delete, (parsed.GetValue(id), parsed.GetValue(owner)) switch
-            {
-                ({ } one, null) => PathOf(one),
-                (null, { } name) => $"{OwnerCommands.PathOf(name)}/keys",
-                _ => throw new UsageException("Give either a key's id or --owner."),
-            }),
-            KeyPrinter.Revoked);
+        var descendants = new Option<bool>("--descendants") { Description = "Also revoke the keys that it created, and theirs." };
+        var command = new Command("revoke", "Revoke a key for good. No node accepts it once this returns.") { id, owner, descendants };
+        return command.Calling((api, parsed) => api.SendAsync(HttpMethod.Delete, PathToDelete(parsed)), KeyPrinter.Revoked);
+
+        string PathToDelete(ParseResult parsed) => (parsed.GetValue(id), parsed.GetValue(owner), parsed.GetValue(descendants)) switch
+        {
+            ({ } one, null, false) => PathOf(one),
+            ({ } one, null, true) => $"{PathOf(one)}?descendants=true",
+            (null, { } name, false) => $"{OwnerCommands.PathOf(name)}/keys",
+            (null, not null, true) => throw new UsageException("--descendants goes with a key's id, and not with --owner."),
+            _ => throw new UsageException("Give either a key's id or --owner."),
+        };
     }
 
     private static Command Usage()

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
+using Gateway.Permissions;
 using Gateway.Time;
 
 namespace Gateway.Cli;
@@ -7,16 +8,24 @@ namespace Gateway.Cli;
 /// <summary>The flags that set a key's fields. Only the ones that are given are sent.</summary>
 internal static class KeyOptions
 {
+    public static readonly Option<bool> Test = new("--test") { Description = "Make a test key, which reaches only test clusters and is never billed." };
+
     private static readonly Option<bool> Operator = new("--operator")
     {
         Description = "Let the key manage everything, or with --scope READ see everything. `--operator false` takes that away.",
+    };
+
+    private static readonly Option<string[]> Permissions = new("--permissions")
+    {
+        Description = "Joined by commas, such as \"invoices:read, reports:*\", or none. \"\" follows the plan.",
+        HelpName = "LIST",
     };
 
     private static readonly (string Field, Option<string> Option)[] Texts =
     [
         ("name", new("--name") { Description = "What the key is for." }),
         ("owner", new("--owner") { Description = "The customer or team that it belongs to. \"\" means none." }),
-        ("scope", new("--scope") { Description = "What it may do. A new key's default is ADMIN.", HelpName = "READ|WRITE|ADMIN" }),
+        ("scope", new("--scope") { Description = "What it may do. A new key's default is ADMIN, unless the settings say otherwise.", HelpName = "READ|WRITE|ADMIN" }),
         ("plan", new("--plan") { Description = "A plan from the settings." }),
         ("rate_limit", new("--rate-limit")
         {
@@ -38,7 +47,7 @@ internal static class KeyOptions
 
     public static Command WithKeyFields(this Command command)
     {
-        foreach (var option in Texts.Select(text => (Option)text.Option).Concat(Lists.Select(list => list.Option)).Append(Operator))
+        foreach (var option in Texts.Select(text => (Option)text.Option).Concat(Lists.Select(list => list.Option)).Concat([Permissions, Operator]))
         {
             command.Add(option);
         }
@@ -63,13 +72,25 @@ internal static class KeyOptions
             body[field] = new JsonArray([.. joined.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries)]);
         }
 
-        if (parsed.GetResult(Operator) is { Implicit: false })
+        if (parsed.GetResult(Permissions) is { Implicit: false })
         {
-            body["operator"] = parsed.GetValue(Operator);
+            var grants = PermissionsIn(string.Join(',', parsed.GetValue(Permissions) ?? []));
+            body["permissions"] = grants is null ? null : new JsonArray([.. grants]);
+        }
+
+        foreach (var (field, option) in new[] { ("operator", Operator), ("test", Test) })
+        {
+            if (parsed.GetResult(option) is { Implicit: false })
+            {
+                body[field] = parsed.GetValue(option);
+            }
         }
 
         return body;
     }
+
+    /// <returns>Null for blank text, which follows the plan.</returns>
+    public static string[]? PermissionsIn(string? list) => string.IsNullOrWhiteSpace(list) ? null : Permission.Split(list);
 
     private static string? Expiry(string text)
     {

@@ -3,6 +3,7 @@ using System.Text.Json.Nodes;
 using Gateway.Keys;
 using Gateway.Management;
 using Gateway.Outcomes;
+using Gateway.Permissions;
 using Gateway.Usage;
 
 namespace Gateway.Cli;
@@ -26,6 +27,7 @@ internal static class KeyPrinter
             ["Rate limit", key.RateLimit],
             ["Allowed IPs", string.Join(", ", key.AllowedIps)],
             ["Routes", string.Join(", ", key.Routes)],
+            ["Permissions", key.Permissions is [] ? Permission.None : string.Join(", ", key.Permissions ?? [])],
             ["Created", $"{Time(key.CreatedAt)} by {key.CreatedBy}"],
             ["Expires", Time(key.ExpiresAt)],
             ["Revoked", Time(key.RevokedAt)],
@@ -48,9 +50,23 @@ internal static class KeyPrinter
     public static void Audit(JsonNode reply) => List<AuditView>(reply, "entries", ["TIME", "ACTION", "KEY", "NAME", "BY", "FROM", "DETAIL"],
         entry => [Time(entry.Time), entry.Action, entry.KeyId, entry.Owner ?? entry.KeyName, entry.Actor, entry.Ip, entry.Detail]);
 
-    public static void Revoked(JsonNode reply) => Console.WriteLine(Terminal.Plain(reply["id"] is null
-        ? $"Revoked {reply["revoked"]} of {reply["owner"]}'s keys."
-        : $"Revoked {reply["id"]} ({reply["name"]})."));
+    public static void Revoked(JsonNode reply)
+    {
+        if (reply["id"] is null)
+        {
+            Console.WriteLine(Terminal.Plain($"Revoked {reply["revoked"]} of {reply["owner"]}'s keys."));
+            return;
+        }
+
+        var key = ApiClient.Read<KeyView>(reply);
+        var others = key.RevokedDescendants is null ? "" : $", and {key.RevokedDescendants} of its descendants";
+        Console.WriteLine(Terminal.Plain($"Revoked {key.Id} ({key.Name}){others}."));
+        if (key.ActiveDescendants is not 0)
+        {
+            var count = key.ActiveDescendants?.ToString(CultureInfo.InvariantCulture) ?? "too many to count, or not known";
+            Terminal.Say($"Keys that it created, or theirs, that still work: {count}. If it was stolen, run this again with --descendants.");
+        }
+    }
 
     public static void Usage(JsonNode reply)
     {
@@ -98,6 +114,7 @@ internal static class KeyPrinter
 
     private static string ScopeOf(KeyView key) => key switch
     {
+        { Test: true } => $"{key.Scope.Name()}, test",
         { Operator: false } => key.Scope.Name(),
         { Scope: Scope.Read } => "READ, viewer",
         _ => "ADMIN, operator",

@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Gateway.Management;
+using Gateway.Outcomes;
 using Gateway.SignIn;
 
 namespace Gateway.Cli;
@@ -49,10 +50,23 @@ internal static class OwnerCommands
     private static Command Suspend(string name, string description, bool suspended) => new Command(name, description) { Owner }.Calling(
         async (api, parsed) =>
         {
-            await api.GetAsync(PathOf(parsed));
+            await RequireKnownAsync(api, PathOf(parsed));
             return await api.SendAsync(HttpMethod.Patch, PathOf(parsed), new JsonObject { ["suspended"] = suspended }.ToJsonString());
         },
         OwnerPrinter.Owner);
+
+    private static async Task RequireKnownAsync(ApiClient api, string path)
+    {
+        try
+        {
+            await api.GetAsync(path);
+        }
+        catch (ExpectedFailureException)
+        {
+            // An owner that only users' tokens name has no record and no key, and is known by its bills.
+            await api.GetAsync($"{path}/usage");
+        }
+    }
 
     private static Command Edit()
     {
@@ -92,17 +106,26 @@ internal static class OwnerCommands
             Description = "Addresses or ranges that such keys are held to, joined by commas.",
             HelpName = "LIST",
         };
+        var permissions = new Option<string>("--permissions")
+        {
+            Description = "Permissions that such keys are held to, joined by commas, or none. The default is what the owner's plan includes.",
+            HelpName = "LIST",
+        };
         var back = new Option<string>("--return-url") { Description = "Shown as the way back.", HelpName = "URL" };
         var command = new Command("link", "Print a link that lets the owner into the portal once, within 15 minutes.")
         {
-            Owner, scope, routes, addresses, back,
+            Owner, scope, routes, addresses, permissions, back,
         };
         return command.Calling(LinkAsync, reply => Console.WriteLine(Terminal.Plain((string?)reply["url"])));
 
         Task<JsonNode> LinkAsync(ApiClient api, ParseResult parsed)
         {
             var request = new PortalLinkRequest(
-                parsed.GetValue(scope), parsed.GetValue(routes)?.Split(','), parsed.GetValue(addresses)?.Split(','), parsed.GetValue(back));
+                parsed.GetValue(scope),
+                parsed.GetValue(routes)?.Split(','),
+                parsed.GetValue(addresses)?.Split(','),
+                parsed.GetValue(back),
+                KeyOptions.PermissionsIn(parsed.GetValue(permissions)));
             var body = JsonSerializer.Serialize(request, ApiJson.Default.PortalLinkRequest);
             return api.SendAsync(HttpMethod.Post, $"{PathOf(parsed)}/portal-links", body);
         }

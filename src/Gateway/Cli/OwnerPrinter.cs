@@ -23,6 +23,10 @@ internal static class OwnerPrinter
             .. owner.Quotas.Select(quota => new[] { $"This {quota.Period}", Describe(quota) }),
         ];
         Terminal.Table(null, rows.Where(row => !string.IsNullOrEmpty(row[1])));
+        if (owner is { Quota: not null, Plan: not null })
+        {
+            Terminal.Say($"Its own quota is in force, and not that of the plan {owner.Plan}. To use the plan's, edit it with --quota \"\".");
+        }
     }
 
     public static void Owners(JsonNode reply) => KeyPrinter.List<OwnerView>(reply, "owners", ["OWNER", "STATUS", "PLAN", "KEYS", "USED"], owner =>

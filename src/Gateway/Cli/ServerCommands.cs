@@ -72,15 +72,12 @@ internal static class ServerCommands
 
     public static Command BuildValidate()
     {
-        var command = new Command("validate", "Check the settings, and print each route with the scope that it needs.") { Config };
+        var command = new Command("validate", "Check the settings, and print each route with what a caller needs there.") { Config };
         command.SetAction(async (parsed, _) =>
         {
             var source = SettingsSource.Find(parsed.GetValue(Config));
             var settings = await Snapshot.LoadAsync(source);
-            Terminal.Table(["ROUTE", "MATCHES", "NEEDS", "OWN LIMIT", "CLUSTER", "ENFORCEMENT"], settings.Routes.Select(route => new[]
-            {
-                route.Id, route.Matches, route.Needs, route.Limit?.Limits.ToString(), route.Config.ClusterId, $"{route.Enforcement ?? settings.Gateway.Enforcement}",
-            }));
+            RouteTable.Print(settings);
             Terminal.Say($"{string.Concat(settings.Warnings.Select(warning => $"Warning: {warning}\n"))}The settings ({source}) are valid.");
         });
         return command;

@@ -28,10 +28,11 @@ internal static partial class GatewayRules
             problems.Add($"Gateway:RateLimits:Plans:{name}", "a plan's name is 1 to 64 letters, digits and _ . -");
         }
 
+        AccessRules.Check(gateway, problems);
         gateway.Dashboard.Oidc.Check(problems);
         if (gateway.Store.CaFile.Length > 0)
         {
-            CheckStoreCa(gateway.Store.CaFile, problems);
+            CheckCaFile(gateway.Store.CaFile, "Gateway:Store:CaFile", problems);
         }
 
         if (gateway.Alerts.QuotaThresholds.Count > 10 || gateway.Alerts.QuotaThresholds.Any(percent => percent is < 1 or > 1000))
@@ -128,7 +129,7 @@ internal static partial class GatewayRules
         }
     }
 
-    private static void CheckStoreCa(string file, Problems problems)
+    public static void CheckCaFile(string file, string path, Problems problems)
     {
         try
         {
@@ -136,7 +137,7 @@ internal static partial class GatewayRules
         }
         catch (Exception error) when (CertificateFiles.IsFault(error))
         {
-            problems.Add("Gateway:Store:CaFile", "name a PEM file of certificates that can be read");
+            problems.Add(path, "name a PEM file of certificates that can be read");
         }
     }
 

@@ -7,7 +7,9 @@ using Gateway.RateLimits;
 using Gateway.Rollout;
 using Gateway.Store;
 using Gateway.Telemetry;
+using Gateway.Tokens;
 using Gateway.Usage;
+using Gateway.Users;
 
 namespace Gateway.Configuration;
 
@@ -23,10 +25,20 @@ internal sealed record GatewaySettings
     [MinLength(1, ErrorMessage = "give a prefix, such as zlk_live_")]
     public string KeyPrefix { get; init; } = "zlk_live_";
 
+    [Description("The same for test keys. Needs a restart.")]
+    [RegularExpression("[A-Za-z][A-Za-z0-9_-]{2,31}", ErrorMessage = "use 3 to 32 letters, digits, _ and -, starting with a letter")]
+    [MinLength(1, ErrorMessage = "give a prefix, such as zlk_test_")]
+    public string TestKeyPrefix { get; init; } = TokenShape.UsualTestPrefix;
+
     [Description("Required, Optional (a request needs no key) or Observe (nothing is refused for a key or a limit). A route's Metadata:Enforcement wins.")]
     public Enforcement Enforcement { get; init; } = Enforcement.Required;
 
     public CredentialSettings Credentials { get; init; } = new();
+
+    [Description("Issuers of users' tokens, by a name of your choice.")]
+    public IReadOnlyDictionary<string, JwtSettings> Jwt { get; init; } = new Dictionary<string, JwtSettings>();
+
+    public DenySettings Deny { get; init; } = new();
 
     public BackendSettings Backends { get; init; } = new();
 
@@ -74,8 +86,17 @@ internal sealed record CredentialSettings
     [RegularExpression("[A-Za-z0-9_.-]{1,64}", ErrorMessage = "write a parameter name, such as token")]
     public IReadOnlyList<string> QueryParameters { get; init; } = ["token"];
 
-    [Description("Also read a key as Basic's password, or as its user when the password is empty.")]
+    [Description("Also read a key as Basic's password, or as its user.")]
     public bool Basic { get; init; }
+}
+
+internal sealed record DenySettings
+{
+    [Description("Addresses or CIDR ranges whose requests to your routes get 403.")]
+    public IReadOnlyList<IPNetwork> Networks { get; init; } = [];
+
+    [Description("The same for countries, by their two-letter ISO codes. It needs Geo:Database or Geo:CountryHeader.")]
+    public IReadOnlyList<string> Countries { get; init; } = [];
 }
 
 internal sealed record CorsSettings

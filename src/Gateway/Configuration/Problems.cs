@@ -20,6 +20,8 @@ internal sealed class Problems
         }
     }
 
+    public bool HasAnyUnder(string section) => _errors.Exists(error => error.Path.StartsWith($"{section}:", StringComparison.OrdinalIgnoreCase));
+
     public void ThrowIfAny(string origin)
     {
         if (_errors.Count > 0)

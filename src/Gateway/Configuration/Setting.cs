@@ -14,6 +14,12 @@ internal sealed class Setting(string name = "", string path = "")
 
     public string? Value { get; private set; }
 
+    /// <summary>The file has it in square brackets, which may be empty.</summary>
+    public bool IsList { get; private set; }
+
+    /// <summary>The name with a colon that the file has for it, as "a:b" is for a.</summary>
+    public string? JoinedName { get; private set; }
+
     public IReadOnlyCollection<Setting> Children => _children.Values;
 
     public Setting? Find(string relativePath) =>
@@ -24,6 +30,7 @@ internal sealed class Setting(string name = "", string path = "")
     {
         var node = FindOrAdd(relativePath);
         node._children.Clear();
+        node.IsList = false;
         node.Value = value;
     }
 
@@ -36,6 +43,10 @@ internal sealed class Setting(string name = "", string path = "")
             foreach (var property in json.EnumerateObject().Where(property => !IsRemark(property.Name)))
             {
                 FindOrAdd(property.Name).Load(property.Value, problems);
+                if (property.Name.Split(':') is [var first, _, ..])
+                {
+                    _children[first].JoinedName = property.Name;
+                }
             }
         }
         else if (_given || _children.Count > 0)
@@ -44,6 +55,7 @@ internal sealed class Setting(string name = "", string path = "")
         }
         else if (json.ValueKind == JsonValueKind.Array)
         {
+            IsList = true;
             foreach (var (index, item) in json.EnumerateArray().Index())
             {
                 FindOrAdd($"{index}").Load(item, problems);

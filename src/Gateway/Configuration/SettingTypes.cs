@@ -2,6 +2,7 @@ using System.Globalization;
 using System.Net;
 using System.Reflection;
 using Gateway.Networking;
+using Gateway.Permissions;
 using Gateway.RateLimits;
 using Gateway.Time;
 
@@ -20,6 +21,7 @@ internal static class SettingTypes
         [typeof(TimeSpan)] = text => Duration.TryParse(text, out var duration) ? duration : throw new FormatException(Duration.Help),
         [typeof(Limits)] = Limits.Parse,
         [typeof(Quota)] = Quota.Parse,
+        [typeof(Grants)] = Grants.ParseOfPlan,
         [typeof(IPNetwork)] = text => Networks.Parse(text),
         [typeof(Uri)] = text => Uri.TryCreate(text, UriKind.Absolute, out var url) ? url : throw new FormatException("write an absolute URL"),
         [typeof(Version)] = text => text.Trim() switch

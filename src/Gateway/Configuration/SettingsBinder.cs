@@ -1,6 +1,8 @@
 using System.Collections;
 using System.ComponentModel.DataAnnotations;
 using System.Reflection;
+using Gateway.Configuration.Routes;
+using Gateway.Permissions;
 
 namespace Gateway.Configuration;
 
@@ -49,7 +51,7 @@ internal sealed class SettingsBinder(Problems problems)
         if (SettingTypes.IsValue(type))
         {
             var text = TextOf(setting, type);
-            var isBlank = text is "" && type != typeof(string);
+            var isBlank = text is "" && type != typeof(string) && type != typeof(Grants);
             if (text is null || isBlank)
             {
                 var isNullable = type != declared;
@@ -74,12 +76,47 @@ internal sealed class SettingsBinder(Problems problems)
             : Bind(setting, standard ?? Activator.CreateInstance(type)!);
     }
 
+    private static bool HasNamedChildren(Setting setting) => setting.Children.Any(child => !child.Name.All(char.IsAsciiDigit));
+
+    private static string JoinNames(Setting list) =>
+        list.Children.Count == 0 ? Permission.None : string.Join(',', list.Children.Select(child => child.Value));
+
+    // A colon separates the parts of a path, so "a:b" is the setting b of a. Where there is no such setting, an id was meant.
+    private static bool HasColonInId(Setting entry, Type type)
+    {
+        if (entry.JoinedName is null || SettingTypes.IsValue(type))
+        {
+            return false;
+        }
+
+        var afterColon = entry.JoinedName.Split(':')[1];
+        var isSection = entry.Find(afterColon) is { Children.Count: > 0 };
+        return isSection && !SettingTypes.Members(type).Any(member => member.Name.Equals(afterColon, StringComparison.OrdinalIgnoreCase));
+    }
+
+    // As when a template's variable was not set. What is left would let through more than was meant.
+    private static bool LosesRuleByEmptyEntry(Setting list, int entriesRead)
+    {
+        if (list.Path.StartsWith("Gateway:Deny:", StringComparison.OrdinalIgnoreCase))
+        {
+            return list.Children.Any(child => string.IsNullOrEmpty(child.Value) && child.Children.Count == 0);
+        }
+
+        return entriesRead == 0 && list.Path.Contains(":Match:", StringComparison.OrdinalIgnoreCase) && list.Children.Any(child => child.Value == "");
+    }
+
     private string? TextOf(Setting setting, Type type)
     {
         // YARP writes a set of flags as a list.
         if (setting.Children.Count > 0 && type.IsDefined(typeof(FlagsAttribute)))
         {
             return string.Join(',', setting.Children.Select(child => child.Value));
+        }
+
+        var isList = setting.IsList || (setting.Children.Count > 0 && !HasNamedChildren(setting));
+        if (isList && (type == typeof(Grants) || RoutePolicy.IsListInMetadata(setting.Path)))
+        {
+            return JoinNames(setting);
         }
 
         if (setting is { Value: null, Children.Count: > 0 })
@@ -111,17 +148,15 @@ internal sealed class SettingsBinder(Problems problems)
 
     private Array ReadList(Setting setting, Type item, ValidationAttribute[] rules)
     {
-        var named = setting.Children.Any(child => !child.Name.All(char.IsAsciiDigit));
-        if (named || (!string.IsNullOrEmpty(setting.Value) && !SettingTypes.IsValue(item)))
+        if (HasNamedChildren(setting) || (!string.IsNullOrEmpty(setting.Value) && !SettingTypes.IsValue(item)))
         {
             problems.Add(setting.Path, "give a list in square brackets here");
             return Array.CreateInstance(item, 0);
         }
 
         object[] items = [.. ReadItems(setting, item, rules).OfType<object>()];
-        if (items.Length == 0 && setting.Path.Contains(":Match:", StringComparison.OrdinalIgnoreCase) && setting.Children.Any(child => child.Value == ""))
+        if (LosesRuleByEmptyEntry(setting, items.Length))
         {
-            // As when a template's variable was not set. With no entry left, the route would match everything.
             problems.Add(setting.Path, "an entry is empty; fill it in, or remove the list");
         }
 
@@ -154,6 +189,12 @@ internal sealed class SettingsBinder(Problems problems)
 
         foreach (var child in setting.Children)
         {
+            if (HasColonInId(child, item))
+            {
+                problems.Add($"{setting.Path}:{child.JoinedName}", "a name cannot hold a colon, which separates the parts of a setting's path; use - or . in its place");
+                continue;
+            }
+
             entries[child.Name] = Read(child, item, item == typeof(string) ? "" : null, []);
         }
 

@@ -1,5 +1,6 @@
 using System.Diagnostics.Metrics;
 using Gateway.Outcomes;
+using Gateway.Usage;
 
 namespace Gateway.Configuration;
 
@@ -11,21 +12,24 @@ internal sealed partial class SettingsReloader : BackgroundService
 {
     private static readonly string[] NeedRestart =
     [
-        "Kestrel", "ConnectionStrings", "Logging", "Gateway:DataDirectory", "Gateway:KeyPrefix", "Gateway:Store",
-        "Gateway:InlineScheduling", "Gateway:Keys:CacheSize", "Gateway:AccessLog:Path",
+        "Kestrel", "ConnectionStrings", "Logging", "Gateway:DataDirectory", "Gateway:KeyPrefix", "Gateway:TestKeyPrefix",
+        "Gateway:Store", "Gateway:InlineScheduling", "Gateway:Keys:CacheSize", "Gateway:AccessLog:Path",
     ];
 
     private readonly SettingsSource _source;
     private readonly LiveSettings _live;
+    private readonly Geography _geography;
     private readonly ILogger _log;
     private readonly Counter<long> _reloads;
     private string? _complaint;
 
-    public SettingsReloader(SettingsSource source, LiveSettings live, Meter meter, ILogger<SettingsReloader> log)
+    public SettingsReloader(SettingsSource source, LiveSettings live, Geography geography, Meter meter, ILogger<SettingsReloader> log)
     {
         _source = source;
         _live = live;
+        _geography = geography;
         _log = log;
+        geography.Refresh(live.Current.Gateway.Geo);
         _reloads = meter.CreateCounter<long>("gateway.settings.reloads", description: "Edits to the settings, by whether they were applied.");
         Count("applied", 0);
         Count("rejected", 0);
@@ -41,6 +45,8 @@ internal sealed partial class SettingsReloader : BackgroundService
         {
             try
             {
+                _geography.Refresh(_live.Current.Gateway.Geo);
+
                 // The content must hold still for two looks, so that a file which is being written is not judged.
                 var text = _source.ReadText();
                 var before = seen;
@@ -62,6 +68,8 @@ internal sealed partial class SettingsReloader : BackgroundService
 
     private void Apply(Snapshot next)
     {
+        // First, so that no request meets a list of countries without the database that it needs.
+        _geography.Refresh(next.Gateway.Geo);
         _live.Apply(next);
         _complaint = null;
         Count("applied", 1);

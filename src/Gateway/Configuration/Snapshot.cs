@@ -1,5 +1,6 @@
 using Gateway.Configuration.Routes;
 using Gateway.Keys;
+using Gateway.Networking;
 using Gateway.Tokens;
 using Yarp.ReverseProxy.Configuration;
 using Yarp.ReverseProxy.SessionAffinity;
@@ -26,6 +27,10 @@ internal sealed record Snapshot(
 
     public required HostRoutes HostRoutes { get; init; }
 
+    public required NetworkSet DeniedNetworks { get; init; }
+
+    public required NetworkSet ExemptIps { get; init; }
+
     /// <summary>By cluster, for those that have any.</summary>
     public required IReadOnlyDictionary<string, BackendTls> BackendTls { get; init; }
 
@@ -47,7 +52,7 @@ internal sealed record Snapshot(
         var all = WithFullPaths(BindKnownSections(raw, problems), source.Folder);
         RouteConfig[] routes = [.. all.ReverseProxy.Routes.Select(route => route.Value with { RouteId = route.Key })];
         ClusterConfig[] clusters = [.. all.ReverseProxy.Clusters.Select(cluster => cluster.Value with { ClusterId = cluster.Key })];
-        if (needsRoutes && routes.Length == 0)
+        if (needsRoutes && routes.Length == 0 && !problems.HasAnyUnder("ReverseProxy:Routes"))
         {
             problems.Add("ReverseProxy:Routes", "there are no routes; add one, or run gateway serve --upstream URL");
         }
@@ -55,7 +60,7 @@ internal sealed record Snapshot(
         ListenerRules.Check(all.Kestrel, source.Folder, problems);
         GatewayRules.Check(all, problems);
         GatewayRules.WarnOfAmbiguousUnits(raw, problems);
-        await RouteRules.CheckAsync(routes, clusters, forwards: all.Gateway.ForwardAuth.Proxy is null, problems);
+        await RouteRules.CheckAsync(routes, clusters, all.Gateway, problems);
         var identity = all.Gateway.Identity;
         var backendFiles = clusters.SelectMany(cluster => Configuration.Routes.BackendTls.FilesOf(cluster, source.Folder));
         string[] files = [identity.SigningKeyFile, .. identity.PublishedKeyFiles, .. backendFiles];
@@ -64,13 +69,16 @@ internal sealed record Snapshot(
         var signing = SigningKeys.Load(all.Gateway.Identity, problems);
         problems.ThrowIfAny(source.ToString());
 
-        var keyRules = new KeyRules(new TokenShape(all.Gateway.KeyPrefix), all.Gateway.Keys, all.Gateway.RateLimits, [.. routes.Select(route => route.RouteId)]);
+        var shape = new TokenShape(all.Gateway.KeyPrefix, all.Gateway.TestKeyPrefix);
+        var keyRules = new KeyRules(shape, all.Gateway.Keys, all.Gateway.RateLimits, [.. routes.Select(route => route.RouteId)]);
         RoutePolicy[] policies = [.. routes.Select(RoutePolicy.Of)];
         return new Snapshot(raw, all, policies, clusters, signing, keyRules, [.. problems.Warnings, .. RouteWarnings.Of(policies, all.Gateway)])
         {
             Fingerprint = fingerprint,
             WatchedFiles = files,
             HostRoutes = HostRoutes.Of(routes),
+            DeniedNetworks = new NetworkSet(all.Gateway.Deny.Networks),
+            ExemptIps = new NetworkSet(all.Gateway.RateLimits.ExemptIps),
             BackendTls = tls,
             MayHoldUpAThread = clusters.Any(EncryptsAffinity) || routes.Any(MatchesByRegex),
         };
@@ -139,6 +147,8 @@ internal sealed record Snapshot(
                 DataDirectory = Full(gateway.DataDirectory),
                 AccessLog = gateway.AccessLog with { Path = Full(gateway.AccessLog.Path) },
                 Store = gateway.Store with { CaFile = Full(gateway.Store.CaFile) },
+                Jwt = gateway.Jwt.ToDictionary(
+                    issuer => issuer.Key, issuer => issuer.Value with { CaFile = Full(issuer.Value.CaFile) }, StringComparer.OrdinalIgnoreCase),
                 Geo = gateway.Geo with { Database = Full(gateway.Geo.Database) },
                 Identity = gateway.Identity with
                 {

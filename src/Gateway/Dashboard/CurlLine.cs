@@ -18,7 +18,7 @@ internal sealed partial class CurlLine(Func<string> listenerUrl)
         var key = new CachedKey(issued.Key, owner: null);
         var route = incoming.Settings.Routes
             .Where(route => MayRead(key, route))
-            .MinBy(route => (NeedsHost(route), NeedsParameter(route), route.Scope));
+            .MinBy(route => (route.Permissions.Length > 0, NeedsHost(route), NeedsParameter(route), route.Scope));
         var path = route?.Config.Match.Path?.Split('{')[0].Trim('/');
         var origin = incoming.Settings.Gateway.Dashboard.ProxyUrl is { Length: > 0 } set
             ? set
@@ -31,7 +31,8 @@ internal sealed partial class CurlLine(Func<string> listenerUrl)
     {
         var takesGet = route.Config.Match.Methods?.Any(HttpMethods.IsGet) != false;
         var needsMoreScope = route.Scope > key.Record.Scope;
-        return takesGet && !route.IsAnonymous && !needsMoreScope && key.AllowsRoute(route.Id);
+        var takesKey = route.Takes(RoutePolicy.KeyCredential) && (!key.IsTest || route.TestCluster is not null);
+        return takesGet && takesKey && !route.IsAnonymous && !needsMoreScope && key.AllowsRoute(route.Id);
     }
 
     private static bool NeedsHost(RoutePolicy route) => route.Config.Match.Hosts?.Count > 0;

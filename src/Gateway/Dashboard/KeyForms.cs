@@ -25,8 +25,8 @@ internal sealed class KeyForms(KeyService keys, KeyViews views, Sessions session
 
     public static Task<Refusal?> NewAsync(PageContext page)
     {
-        var highestScope = page.Caller.Bounds?.Scope ?? Scope.Admin;
-        var values = new Dictionary<string, string> { ["scope"] = highestScope.Name(), ["owner"] = page.Query("owner") ?? "" };
+        Scope[] ceilings = [page.Caller.Bounds?.Scope ?? Scope.Admin, page.Request.Settings.Gateway.Keys.DefaultScope];
+        var values = new Dictionary<string, string> { ["scope"] = ceilings.Min().Name(), ["owner"] = page.Query("owner") ?? "" };
         return ShowAsync<KeyFormPage>(page, "Create a key", key: null, values, refusal: null);
     }
 

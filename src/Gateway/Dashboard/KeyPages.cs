@@ -60,7 +60,9 @@ internal sealed class KeyPages(
             addresses.NextCursor,
             (await alerts.ListAsync(caller, id, "all", new Paging(10))).Value?.Items ?? [],
             (await audit.ListAsync(caller, id, new Paging(10))).Value?.Select(AuditView.Of).Items ?? [],
-            await traffic.FailuresAsync([id])));
+            await traffic.FailuresAsync([id]),
+            limits.Permissions.Effective.All,
+            page.Request.Settings.KeyRules.GoneRoutes(key.Routes)));
     }
 
     public async Task<List<KeyUse>> WithUsageAsync(Caller caller, IEnumerable<KeyRecord> records)

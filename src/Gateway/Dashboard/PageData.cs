@@ -43,7 +43,7 @@ public sealed record KeyList(IReadOnlyList<KeyUse> Keys, IReadOnlyDictionary<str
 public sealed record KeyDetail(
     KeyView Key, KeyView? Successor, string Range, UsageReport Usage, string PerKey, string PerOwner,
     IReadOnlyList<AddressUse> Addresses, string? MoreAddresses, IReadOnlyList<Alert> Alerts, IReadOnlyList<AuditView> History,
-    IReadOnlyList<Failure> Failures);
+    IReadOnlyList<Failure> Failures, IReadOnlyList<string> Permissions, IReadOnlyList<string> GoneRoutes);
 
 /// <param name="Key">Null for a key that is yet to be made.</param>
 /// <param name="Values">What was typed, by field.</param>

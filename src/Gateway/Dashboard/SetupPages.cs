@@ -17,7 +17,7 @@ internal sealed class SetupPages(RolloutReport rollout)
             from route in settings.Routes
             let cluster = settings.All.ReverseProxy.Clusters.GetValueOrDefault(route.Config.ClusterId ?? "")
             let destinations = cluster?.Destinations?.Values.Select(destination => destination.Address) ?? []
-            select new RouteRow(route.Id, route.Matches, route.Needs, ModeOf(route, settings), route.Limit?.Limits.ToString(), route.Cost, [.. destinations]);
+            select new RouteRow(route.Id, route.Matches, NeedsOf(route), ModeOf(route, settings), route.Limit?.Limits.ToString(), route.Cost, [.. destinations]);
         var plans =
             from plan in limits.Plans
             let quota = plan.Value.Overage ? $"{plan.Value.Quota}, with overage" : $"{plan.Value.Quota}"
@@ -32,6 +32,8 @@ internal sealed class SetupPages(RolloutReport rollout)
         var lenient = from route in settings.Routes where ModeOf(route, settings) != Enforcement.Required select (route.Id, ModeOf(route, settings));
         return report.Refused ? report.Refusal : await page.ShowAsync<RolloutPage>("Roll-out", new RolloutState([.. lenient], report.Value.Items));
     }
+
+    private static string NeedsOf(RoutePolicy route) => string.Join(" and ", route.Permissions.Prepend(route.Needs));
 
     private static Enforcement ModeOf(RoutePolicy route, Snapshot settings) => route.Enforcement ?? settings.Gateway.Enforcement;
 }

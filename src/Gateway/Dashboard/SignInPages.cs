@@ -40,7 +40,7 @@ internal sealed class SignInPages(Authenticator authenticator, Sessions sessions
     {
         var request = page.Request;
         var next = page.Form["next"].ToString();
-        var credential = Credential.Of(page.Form["key"].ToString().Trim().AsMemory(), request.Settings.Shape.Prefix);
+        var credential = Credential.Of(page.Form["key"].ToString().Trim().AsMemory(), request.Settings.Shape);
         var caller = CallerOf(await authenticator.AuthenticateAsync(request, credential), request);
         if (caller.Refused)
         {

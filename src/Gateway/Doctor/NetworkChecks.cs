@@ -6,11 +6,13 @@ using System.Text.Json;
 using System.Text.Json.Nodes;
 using Gateway.Configuration;
 using Gateway.Configuration.Routes;
+using Gateway.Outcomes;
+using Gateway.Users;
 using Yarp.ReverseProxy.Configuration;
 
 namespace Gateway.Doctor;
 
-/// <summary>The destinations and the sign-in provider. No request is sent to a backend.</summary>
+/// <summary>The destinations, users' issuers and the sign-in provider. No request is sent to a backend.</summary>
 internal static class NetworkChecks
 {
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(5);
@@ -50,6 +52,27 @@ internal static class NetworkChecks
         {
             var found = $"{authority} gave no OpenID configuration ({Cause(error)}), so only keys sign in.";
             return new(Health.Warning, Subject, $"{found} Check Gateway:Dashboard:Oidc:Authority.");
+        }
+    }
+
+    public static async Task<Check> OfIssuerAsync(string name, JwtSettings settings)
+    {
+        var subject = $"Issuer {name}";
+        try
+        {
+            var keys = await PublishedKeys.FetchAsync(settings.Authority, settings.CaFile);
+            var found = $"{settings.Authority} publishes {keys.ByThumbprint.Count} signing key{(keys.ByThumbprint.Count == 1 ? "" : "s")}.";
+            if (keys.IssuerUrl.Contains('{'))
+            {
+                return new(Health.Failed, subject, $"{found} Its issuer is the pattern {keys.IssuerUrl}, which no token has. Give one tenant's own URL.");
+            }
+
+            return new(Health.Ok, subject, $"{found} Tokens need the iss {keys.IssuerUrl} and the {settings.AudienceClaim} {settings.Audience}.");
+        }
+        catch (ExpectedFailureException error)
+        {
+            var remedy = $"Check Gateway:Jwt:{name}:Authority, and CaFile for a private CA.";
+            return new(Health.Failed, subject, $"{settings.Authority} gave no signing keys ({error.Message}), so its users would get 503. {remedy}");
         }
     }
 

@@ -24,6 +24,7 @@ using Gateway.Store;
 using Gateway.Telemetry;
 using Gateway.Traffic;
 using Gateway.Usage;
+using Gateway.Users;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 using Yarp.ReverseProxy.Configuration;
 using Yarp.ReverseProxy.Forwarder;
@@ -79,8 +80,9 @@ internal static class Composition
     {
         services
             .AddSingleton(() => live.Current.Gateway.Usage)
-            .AddSingleton(() => live.Current.Gateway.Geo)
+            .AddSingleton(() => live.Current.Gateway.Jwt)
             .AddSingleton(() => live.Current.Gateway.Alerts)
+            .AddSingleton<CacheTrust>().AddSingleton<JwtChecks>().AddSingleton<UserVerifier>().AddSingleton<Descendants>()
             .AddSingleton<KeyVerifier>().AddSingleton<KeyImporter>().AddSingleton<AuditTrail>()
             .AddSingleton<LimitReservations>().AddSingleton<UsageReader>().AddSingleton<Geography>()
             .AddSingleton<AlertService>()
@@ -101,7 +103,7 @@ internal static class Composition
         // They stop in the reverse order: the server first, then the last flush, then the reservations, then the alerts
         // that those two find. The store's own were added before these, and so stop last.
         services.AddWorker<Webhook>().AddWorker<DetectorRunner>().AddWorker<QuotaAlerts>().AddWorker<Limiter>().AddWorker<Flusher>()
-            .AddWorker<OpenRequests>().AddWorker<SettingsReloader>().AddWorker<CertificateRenewal>();
+            .AddWorker<OpenRequests>().AddWorker<SettingsReloader>().AddWorker<CertificateRenewal>().AddWorker<Issuers>();
     }
 
     private static void AddMetering(IServiceCollection services) => services
@@ -117,14 +119,14 @@ internal static class Composition
     private static void AddProxy(IServiceCollection services, LiveSettings live)
     {
         services.AddSingleton<RequestPipeline>().AddSingleton<RequestChecks>().AddSingleton<ImportedKeyScrubber>()
-            .AddSingleton<EndpointMatcher>().AddSingleton<Router>().AddSingleton<CrossOrigin>()
+            .AddSingleton<EndpointMatcher>().AddSingleton<Router>().AddSingleton<CrossOrigin>().AddSingleton<DenyList>().AddSingleton<CallerFinder>()
             .AddSingleton<IdentityHeaders>().AddSingleton<Forwarder>().AddSingleton<ForwardAuth>()
             .AddSingleton<IForwarderHttpClientFactory, BackendClients>()
             .AddSingleton<IProxyConfigProvider>(live.Yarp)
             .AddRequestTimeouts()
             .AddReverseProxy()
             .AddTransforms<RouteTransformDefaults>();
-        services.AllowAnyMethod();
+        services.AllowAnyMethod().AddBoundedRegexConstraint();
         DestinationSender.AddTo(services);
 
         // YARP registers a service that writes a key ring to the home folder at start. Only encrypted session affinity needs one, and makes it then.

@@ -57,6 +57,12 @@ internal sealed record Caller
     /// <summary>That owner's record, if it has one.</summary>
     public OwnerRecord? Owner { get; private init; }
 
+    /// <summary>It came by a test key, and so sees its owner's test keys and nothing else.</summary>
+    public bool IsTest => Bounds is { Test: true };
+
+    /// <summary>Its rights are not checked again at each commit, since it is revoking keys and its own may be among them.</summary>
+    public bool OutlivesItsKey { get; init; }
+
     public static Result<Caller> For(KeyRecord key, OwnerRecord? owner, string? ip) => key switch
     {
         { Operator: true } => new Caller(key.Id, ip) { Key = key, IsViewer = key.Scope != Scope.Admin },
@@ -65,15 +71,19 @@ internal sealed record Caller
         _ => new Caller(key.Id, ip) { Key = key, Bounds = key, Owner = owner },
     };
 
+    /// <summary>Only for the record of that one change.</summary>
+    public static Caller ToRevokeItself(KeyRecord key, string ip) =>
+        new(key.Id, ip) { Key = key, Bounds = key.Operator ? null : key, IsViewer = true, OutlivesItsKey = true };
+
     public static Caller ForPerson(string name, bool isViewer, string ip) => new(name, ip) { IsViewer = isViewer };
 
     public static Caller ForVisitor(KeyRecord bounds, OwnerRecord? owner, string? ip) => bounds.Owner is null
         ? throw new ArgumentException("A visit is to one owner.", nameof(bounds))
         : new(PortalName, ip) { Bounds = bounds, Owner = owner };
 
-    public bool Sees(KeyRecord key) => IsOperator || key.Tenant == Tenant;
+    public bool Sees(KeyRecord key) => IsOperator || (key.Tenant == Tenant && (key.Test || !IsTest));
 
-    public bool SeesOwner(string owner) => IsOperator || owner == Tenant;
+    public bool SeesOwner(string owner) => IsOperator || (owner == Tenant && !IsTest);
 
     /// <returns>Null if it may do this to what it sees.</returns>
     public Refusal? Forbids(Act act) => act switch

@@ -12,7 +12,7 @@ internal class KeyFields : GivenFields
     [Description("The customer or team that the key belongs to. Operators only.")]
     public string? Owner { get; set => field = Given(value); }
 
-    [Description("READ, WRITE or ADMIN. The default is ADMIN.")]
+    [Description("READ, WRITE or ADMIN. The default is Gateway:Keys:DefaultScope, which is ADMIN unless it is set.")]
     public string? Scope { get; set => field = Given(value); }
 
     [Description("An operator key manages everything, or with the scope READ sees everything. Operators only.")]
@@ -29,6 +29,13 @@ internal class KeyFields : GivenFields
 
     [Description("Route ids. Empty means all.")]
     public string?[]? Routes { get; set => field = Given(value); }
+
+    [Description("Up to 100 permissions, each of which may end in *. Null follows the plan, and an empty list is nothing.")]
+    public string?[]? Permissions { get; set => field = Given(value); }
+
+    [Description("A test key reaches only test clusters, and is never billed. It can be set only at creation.")]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public bool? Test { get; set => field = Given(value); }
 
     [Description("An RFC 3339 time, or null for never.")]
     public string? ExpiresAt { get; set => field = Given(value); }

@@ -20,6 +20,9 @@ internal sealed record KeyFilter(string? Owner = null, KeyStatus? Status = null,
     /// <summary>Only with an owner.</summary>
     public bool WithoutOperators { get; init; }
 
+    /// <summary>True for test keys alone, and false for live ones. Only with an owner.</summary>
+    public bool? Test { get; init; }
+
     public static Result<KeyFilter> Parse(string? owner, string? status, string? scope, string? text)
     {
         var filter = new KeyFilter(Given(owner), ParseStatus(Given(status)), Scopes.Parse(scope), Given(text));
@@ -38,7 +41,7 @@ internal sealed record KeyFilter(string? Owner = null, KeyStatus? Status = null,
 
     public bool Matches(KeyRecord key, DateTime now)
     {
-        var isHidden = WithoutOperators && key.Operator;
+        var isHidden = (WithoutOperators && key.Operator) || (Test is not null && key.Test != Test);
         var hasOwner = Owner is null || key.Owner == Owner;
         var summary = new KeySummary(key.Id, key.Scope, key.RevokedAt is not null, key.Suspended, key.CreatedAt, key.ExpiresAt, key.Name);
         return !isHidden && hasOwner && Matches(summary, now);

@@ -45,6 +45,12 @@ internal sealed record KeyRecord
 
     public string[] Routes { get => field ?? []; init; }
 
+    /// <summary>Null follows the plan, and an empty list is nothing.</summary>
+    public string[]? Permissions { get; init; }
+
+    /// <summary>It reaches only test clusters, and is never billed.</summary>
+    public bool Test { get; init; }
+
     public required DateTime CreatedAt { get; init; }
 
     public required string CreatedBy { get; init; }

@@ -1,9 +1,9 @@
 using System.Globalization;
 using System.Text;
-using Gateway.Networking;
+using Gateway.Keys.Fields;
 using Gateway.Outcomes;
+using Gateway.Permissions;
 using Gateway.RateLimits;
-using Gateway.Time;
 using Gateway.Tokens;
 
 namespace Gateway.Keys;
@@ -23,73 +23,107 @@ internal sealed record KeyRules(TokenShape Shape, KeySettings Settings, RateLimi
     /// <param name="restoring">The fields come from a backup, and may name a plan or a route that is gone.</param>
     public Result<KeyRecord> Apply(KeyRecord key, KeyFields fields, bool restoring = false)
     {
-        var isStoredLimit = restoring || fields.RateLimit == key.RateLimit;
-        FieldStep<KeyRecord>[] steps =
-        [
-            new(nameof(fields.Name), "name", was => was with { Name = Text(fields.Name) ?? "" }),
-            new(nameof(fields.Owner), "owner", was => was with { Owner = Owner(fields.Owner) }),
-            new(nameof(fields.Scope), "scope", was => was with { Scope = ScopeOf(fields.Scope) }),
-            new(nameof(fields.Operator), "operator", was => was with { Operator = fields.Operator ?? false }),
-            new(nameof(fields.Plan), "plan", was => was with { Plan = KnownPlan(Text(fields.Plan) ?? RateLimitSettings.DefaultPlan, was.Plan, restoring) }),
-            new(nameof(fields.Suspended), "suspended", was => was with { Suspended = fields.Suspended ?? was.Suspended }),
-            new(nameof(fields.RateLimit), "rate_limit", was => was with { RateLimit = RateLimit(Text(fields.RateLimit), isStoredLimit) }),
-            new(nameof(fields.AllowedIps), "allowed_ips", was => was with { AllowedIps = List(fields.AllowedIps, text => Checked(text, Networks.Parse)) }),
-            new(nameof(fields.Routes), "routes", was => was with { Routes = List(fields.Routes, route => Known(route, RouteIds, was.Routes, restoring)) }),
-            new(nameof(fields.ExpiresAt), "expires_at", was => was with { ExpiresAt = Text(fields.ExpiresAt) is { } text ? Times.Parse(text) : null }),
-        ];
-        var changed = steps.ApplyTo(key, fields);
-        return changed.Value switch
+        var given = new KeyFieldReader(fields, key, this, restoring);
+        foreach (var field in KeyFieldTable.GivenIn(fields))
         {
-            { Name: "" } => Refusal.Invalid("name", "A name is required"),
-            { Operator: true, Scope: Scope.Write } => Refusal.Invalid("scope", "An operator key has the ADMIN scope, or READ for a viewer"),
-            _ => changed,
-        };
+            try
+            {
+                key = field.Set(key, given);
+            }
+            catch (FormatException error)
+            {
+                return Refusal.Invalid(field.Name, $"Invalid {field.Name}: {error.Message}");
+            }
+        }
+
+        return CheckTogether(key) ?? (Result<KeyRecord>)key;
     }
 
     /// <summary>Null for blank text.</summary>
     /// <exception cref="FormatException">The text is not fit to be stored and shown.</exception>
-    public string? Text(string? text) => text?.Trim() switch
+    public string? Text(string? given)
     {
-        null or "" => null,
-        { Length: > MaxTextLength } => throw new FormatException($"use at most {MaxTextLength} characters"),
-        var broken when broken.EnumerateRunes().Any(IsUnsafe) => throw new FormatException("it must not hold control characters or broken text"),
-        var secret when Shape.IsIn(secret) => throw new FormatException("it holds a token, which would then be stored and shown"),
-        var fit => fit,
-    };
+        var text = given?.Trim();
+        if (string.IsNullOrEmpty(text))
+        {
+            return null;
+        }
+
+        var fault = FaultInText(text);
+        return fault is null ? text : throw new FormatException(fault);
+    }
 
     /// <summary>Null for blank text.</summary>
     /// <exception cref="FormatException">The text is not fit to name an owner.</exception>
-    public string? Owner(string? text) => Text(text) switch
+    public string? Owner(string? text)
     {
-        "." or ".." => throw new FormatException("it cannot be . or .., which a URL cannot name"),
-        var owner => owner,
-    };
+        var owner = Text(text);
+        if (owner is "." or "..")
+        {
+            throw new FormatException("it cannot be . or .., which a URL cannot name");
+        }
+
+        return owner;
+    }
 
     /// <exception cref="FormatException">The settings have no such plan.</exception>
     public string KnownPlan(string name, string? held, bool anyName) => Known(name, Limits.Plans.Keys, held is null ? [] : [held], anyName);
 
-    private static Scope ScopeOf(string? text) => Scopes.Parse(text) ?? throw new FormatException("use READ, WRITE or ADMIN");
-
-    private static string? RateLimit(string? text, bool isStored) => text switch
+    /// <summary>The name in the settings' spelling.</summary>
+    /// <param name="held">Names that the key already has stay allowed, so that the rest of it can be edited.</param>
+    /// <exception cref="FormatException">The settings have no such name.</exception>
+    public static string Known(string name, IEnumerable<string> configured, IEnumerable<string> held, bool anyName)
     {
-        null => null,
-        _ when Duration.IsAmbiguous(text) && !isStored => throw new FormatException(Duration.Ambiguity),
-        _ => Checked(text, RateLimits.Limits.Parse),
-    };
+        var known = configured.Concat(held).FirstOrDefault(each => each.Equals(name, StringComparison.OrdinalIgnoreCase));
+        if (known is null && !anyName)
+        {
+            throw new FormatException($"\"{name}\" is not in the gateway's settings");
+        }
 
-    // Keeps the text as its author wrote it.
-    private static string Checked<T>(string text, Func<string, T> parse)
-    {
-        _ = parse(text);
-        return text;
+        return known ?? name;
     }
 
-    // A name that the key already has stays allowed, so that the rest of the key can be edited.
-    private static string Known(string name, IEnumerable<string> configured, IEnumerable<string> held, bool anyName) =>
-        configured.Concat(held).FirstOrDefault(known => known.Equals(name, StringComparison.OrdinalIgnoreCase))
-        ?? (anyName ? name : throw new FormatException($"\"{name}\" is not in the gateway's settings"));
+    /// <summary>The routes in the key's list that have left the settings.</summary>
+    public string[] GoneRoutes(IEnumerable<string> routes) => [.. routes.Except(RouteIds, StringComparer.OrdinalIgnoreCase)];
 
-    private string[] List(string?[]? items, Func<string, string> check) => items?.Length > MaxListLength
-        ? throw new FormatException($"give at most {MaxListLength} entries")
-        : [.. (items ?? []).Select(item => check(Text(item) ?? throw new FormatException("an entry is empty"))).Distinct()];
+    private static Refusal? CheckTogether(KeyRecord key)
+    {
+        if (key.Name.Length == 0)
+        {
+            return Refusal.Invalid("name", "A name is required");
+        }
+
+        if (key is { Operator: true, Scope: Scope.Write })
+        {
+            return Refusal.Invalid("scope", "An operator key has the ADMIN scope, or READ for a viewer");
+        }
+
+        if (key is { Operator: true, Test: true })
+        {
+            return Refusal.Invalid("test", "An operator key cannot be a test key, since it manages live ones");
+        }
+
+        var reserved = key.Permissions?.FirstOrDefault(Permission.IsReserved);
+        if (reserved is not null && (key.Owner is not null || key.Test))
+        {
+            return Refusal.Invalid("permissions", $"Invalid permissions: {reserved} is the gateway's own, and only for a live key that has no owner");
+        }
+
+        return null;
+    }
+
+    private string? FaultInText(string text)
+    {
+        if (text.Length > MaxTextLength)
+        {
+            return $"use at most {MaxTextLength} characters";
+        }
+
+        if (text.EnumerateRunes().Any(IsUnsafe))
+        {
+            return "it must not hold control characters or broken text";
+        }
+
+        return Shape.IsIn(text) ? "it holds a token, which would then be stored and shown" : null;
+    }
 }

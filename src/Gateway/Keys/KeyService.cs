@@ -1,3 +1,4 @@
+using Gateway.Keys.Fields;
 using Gateway.Keys.Owners;
 using Gateway.Keys.Storage;
 using Gateway.Outcomes;
@@ -29,7 +30,7 @@ internal sealed class KeyService(KeyTransactionRunner transactions, IKeyStore st
                 return new Page<KeyRecord>([], null);
             }
 
-            filter = filter with { Owner = tenant, WithoutOperators = true };
+            filter = filter with { Owner = tenant, WithoutOperators = true, Test = caller.IsTest ? true : null };
         }
 
         return await store.ListAsync(filter, paging, time.Now());
@@ -37,10 +38,9 @@ internal sealed class KeyService(KeyTransactionRunner transactions, IKeyStore st
 
     public Task<Result<IssuedKey>> CreateAsync(Caller caller, KeyFields fields) => transactions.RunAsync<IssuedKey>(caller, async transaction =>
     {
-        var (id, token) = Token.Generate(rules().Shape.Prefix);
-        var draft = SelfServiceRules.Inherit(transaction.Caller, transaction.Draft(id, token.HashHex()));
-        var key = await ApplyAsync(transaction, draft, fields, wasActive: false);
-        return key.Refused ? key.Refusal : new IssuedKey(transaction.Add(key.Value, "create"), token);
+        var draft = SelfServiceRules.Inherit(transaction.Caller, transaction.Draft(id: "", sha256: ""));
+        var key = await ApplyAsync(transaction, WithDefaultScope(draft, fields), fields, wasActive: false);
+        return key.Refused ? key.Refusal : Issue(transaction, key.Value);
     });
 
     public Task<Result<KeyRecord>> EditAsync(Caller caller, string id, KeyFields fields) => ChangeAsync<KeyRecord>(caller, id, Act.Change, async (transaction, before) =>
@@ -50,6 +50,11 @@ internal sealed class KeyService(KeyTransactionRunner transactions, IKeyStore st
             return new Refusal(Outcome.Conflict, "A revoked key cannot be edited");
         }
 
+        if (fields.Test is not null && fields.Test != before.Test)
+        {
+            return Refusal.Invalid("test", "A key is a test key or a live one for good; create another");
+        }
+
         var key = await ApplyAsync(transaction, before, fields, wasActive: before.IsLiveAt(transaction.Now));
         if (key.Refused)
         {
@@ -57,7 +62,7 @@ internal sealed class KeyService(KeyTransactionRunner transactions, IKeyStore st
         }
 
         transaction.Confirm();
-        var changed = string.Join(", ", ChangedFields(before, key.Value));
+        var changed = string.Join(", ", KeyFieldTable.Changed(before, key.Value).Select(field => field.Name));
         return changed.Length == 0 ? key : transaction.Update(before, key.Value, ActionOf(before, key.Value), $"changed {changed}");
     });
 
@@ -75,11 +80,8 @@ internal sealed class KeyService(KeyTransactionRunner transactions, IKeyStore st
             return conflict;
         }
 
-        var (newId, token) = Token.Generate(rules().Shape.Prefix);
         var draft = old with
         {
-            Id = newId,
-            Sha256 = token.HashHex(),
             Imported = false,
             CreatedAt = transaction.Now,
             CreatedBy = transaction.Caller.Name,
@@ -91,22 +93,32 @@ internal sealed class KeyService(KeyTransactionRunner transactions, IKeyStore st
             Origin = await store.HasOldNodesAsync() ? null : old.CounterId,
         };
         var successor = await ApplyAsync(transaction, draft, new KeyFields(), wasActive: false);
-        if (successor.Refused)
+        var issued = successor.Refused ? successor.Refusal : Issue(transaction, successor.Value, $"replaces {old.Id}");
+        if (issued.Refused)
         {
-            return successor.Refusal;
+            return issued;
         }
 
-        var added = transaction.Add(successor.Value, "create", $"replaces {old.Id}");
+        var newId = issued.Value.Key.Id;
         var ends = new[] { old.ExpiresAt, transaction.Now + overlap }.Min();
         transaction.Update(old, old with { ReplacedBy = newId, ExpiresAt = ends }, "rotate", $"replaced by {newId}");
-        return new IssuedKey(added, token);
+        return issued;
     });
 
     public Task<Result<KeyRecord>> RevokeAsync(Caller caller, string id) => ChangeAsync(caller, id, Act.Revoke, (transaction, key) =>
     {
         transaction.Confirm();
-        return Task.FromResult<Result<KeyRecord>>(Revoke(transaction, key));
+        return Task.FromResult<Result<KeyRecord>>(transaction.Revoke(key));
     });
+
+    /// <summary>Any key may, whatever else it may not.</summary>
+    public Task<Result<KeyRecord>> RevokeItselfAsync(KeyRecord own, string ip) =>
+        transactions.RunAsync<KeyRecord>(Caller.ToRevokeItself(own, ip), async transaction =>
+        {
+            transaction.Confirm();
+            var key = await store.FindOneAsync(own.Id);
+            return key is null ? NoSuchKey : transaction.Revoke(key);
+        });
 
     /// <returns>How many keys this call revoked.</returns>
     public async Task<Result<int>> RevokeOwnerAsync(Caller caller, string owner)
@@ -148,25 +160,26 @@ internal sealed class KeyService(KeyTransactionRunner transactions, IKeyStore st
         _ => "edit",
     };
 
-    private static KeyRecord Revoke(KeyTransaction transaction, KeyRecord key) =>
-        key.RevokedAt is null ? transaction.Update(key, key with { RevokedAt = transaction.Now }, "revoke") : key;
-
-    private static IEnumerable<string> ChangedFields(KeyRecord before, KeyRecord after)
+    private KeyRecord WithDefaultScope(KeyRecord draft, KeyFields fields)
     {
-        (string Field, bool Same)[] fields =
-        [
-            ("name", before.Name == after.Name),
-            ("owner", before.Owner == after.Owner),
-            ("scope", before.Scope == after.Scope),
-            ("operator", before.Operator == after.Operator),
-            ("plan", before.Plan == after.Plan),
-            ("rate_limit", before.RateLimit == after.RateLimit),
-            ("allowed_ips", before.AllowedIps.SequenceEqual(after.AllowedIps)),
-            ("routes", before.Routes.SequenceEqual(after.Routes)),
-            ("expires_at", before.ExpiresAt == after.ExpiresAt),
-            ("suspended", before.Suspended == after.Suspended),
-        ];
-        return fields.Where(field => !field.Same).Select(field => field.Field);
+        var usual = rules().Settings.DefaultScope;
+        var keepsItsOwn = fields.Operator == true || draft.Scope <= usual;
+        return keepsItsOwn ? draft : draft with { Scope = usual };
+    }
+
+    /// <summary>Gives a new key its token, and adds it.</summary>
+    private Result<IssuedKey> Issue(KeyTransaction transaction, KeyRecord key, string? detail = null)
+    {
+        var shape = rules().Shape;
+        var prefix = key.Test ? shape.TestPrefix : shape.Prefix;
+        if (prefix is null)
+        {
+            return Refusal.Invalid("test", "Test keys need a Gateway:TestKeyPrefix that differs from Gateway:KeyPrefix");
+        }
+
+        var (id, token) = Token.Generate(prefix);
+        var added = transaction.Add(key with { Id = id, Sha256 = token.HashHex() }, "create", detail);
+        return new IssuedKey(added, token);
     }
 
     private async Task<Result<(int Revoked, bool Done)>> RevokeSomeAsync(KeyTransaction transaction, string owner)
@@ -191,7 +204,7 @@ internal sealed class KeyService(KeyTransactionRunner transactions, IKeyStore st
             keys.RemoveAll(key => key.Id == caller.Key?.Id);
         }
 
-        keys.ForEach(key => Revoke(transaction, key));
+        keys.ForEach(key => transaction.Revoke(key));
         transaction.Confirm();
         transaction.MoreFollow = !done;
         return (keys.Count, done);

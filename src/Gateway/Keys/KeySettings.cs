@@ -5,6 +5,9 @@ namespace Gateway.Keys;
 
 internal sealed record KeySettings
 {
+    [Description("The scope of a new key that names none: READ, WRITE or ADMIN. An operator key's is ADMIN all the same.")]
+    public Scope DefaultScope { get; init; } = Scope.Admin;
+
     [Description("A key of this age shows rotation_due.")]
     public TimeSpan RotationAge { get; init; } = TimeSpan.FromDays(90);
 

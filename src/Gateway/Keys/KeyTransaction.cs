@@ -19,7 +19,7 @@ internal sealed class KeyTransaction(KeyRevision start, Caller caller, DateTime 
 
     public DateTime Now => now;
 
-    public bool IsEmpty => _keys.Count + _owners.Count == 0 && !_confirms;
+    public bool IsEmpty => _keys.Count + _owners.Count == 0 && !_confirms && _next == _start;
 
     /// <summary>Another transaction follows, and the wait for the other nodes is left to it.</summary>
     public bool MoreFollow { get; set; }
@@ -29,6 +29,9 @@ internal sealed class KeyTransaction(KeyRevision start, Caller caller, DateTime 
 
     /// <summary>Commits even if nothing changes, so that an earlier change whose call failed halfway is known to hold everywhere.</summary>
     public void Confirm() => _confirms = true;
+
+    /// <summary>Keeps version 1.1 out of the store from this commit on. The commit is refused while such a node is live.</summary>
+    public void RequireFormat3() => _next = _next with { NeedsFormat3 = true };
 
     /// <summary>A key with the defaults, made now by the caller. It is not stored until it is added.</summary>
     public KeyRecord Draft(string id, string sha256) => new()
@@ -51,6 +54,10 @@ internal sealed class KeyTransaction(KeyRevision start, Caller caller, DateTime 
 
     public KeyRecord Update(KeyRecord before, KeyRecord after, string action, string? detail = null) => Record(before, after, action, detail);
 
+    /// <summary>A key that is revoked already stays as it is.</summary>
+    public KeyRecord Revoke(KeyRecord key, string? detail = null) =>
+        key.RevokedAt is null ? Update(key, key with { RevokedAt = now }, "revoke", detail) : key;
+
     public void Update(OwnerRecord owner, string action, string? detail = null)
     {
         _next = _next with { IsExtended = true };
@@ -62,6 +69,11 @@ internal sealed class KeyTransaction(KeyRevision start, Caller caller, DateTime 
     private KeyRecord Record(KeyRecord? before, KeyRecord key, string action, string? detail)
     {
         _next = _next with { IsExtended = _next.IsExtended || key.Suspended || key.IsViewer };
+        if (key.Test || key.Permissions is not null)
+        {
+            RequireFormat3();
+        }
+
         _keys.Add(new KeyUpdate(before, key, Audit(action, key.Id, key.Name, detail)));
         return key;
     }

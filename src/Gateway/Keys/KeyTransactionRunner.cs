@@ -16,9 +16,6 @@ internal sealed class KeyTransactionRunner(IKeyStore store, IOwnerStore owners, 
 {
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(10);
 
-    private static readonly Refusal OldNodes = new(
-        Outcome.Conflict,
-        "A node of version 1.0 still serves from this Redis, and would ignore this change. Upgrade or stop it, and try again. Nothing was changed");
 
     // This node's own changes take turns, so that they do not undo each other's attempts.
     private readonly SemaphoreSlim _turn = new(1);
@@ -50,6 +47,13 @@ internal sealed class KeyTransactionRunner(IKeyStore store, IOwnerStore owners, 
     }
 
     public void Dispose() => _turn.Dispose();
+
+    private static Refusal OldNodes(KeyRevision refused)
+    {
+        var versions = refused.NeedsFormat3 ? "1.1 or 1.0" : "1.0";
+        var found = $"A node of version {versions} still serves from this Redis, and would ignore this change.";
+        return new Refusal(Outcome.Conflict, $"{found} Upgrade or stop it, and try again. Nothing was changed");
+    }
 
     private static StoreUnavailableException Busy() => new("Too many changes to keys are waiting. Nothing was changed; try again.");
 
@@ -92,7 +96,7 @@ internal sealed class KeyTransactionRunner(IKeyStore store, IOwnerStore owners, 
             var outcome = await TryCommitAsync(commit);
             if (outcome == CommitOutcome.OldNodesWouldMisread)
             {
-                return new(OldNodes);
+                return new(OldNodes(commit.To));
             }
 
             if (outcome == CommitOutcome.Stored)
@@ -123,6 +127,11 @@ internal sealed class KeyTransactionRunner(IKeyStore store, IOwnerStore owners, 
     // The caller's key may have been revoked or narrowed since its request was let in.
     private async Task<Result<Caller>> RecheckAsync(Caller caller)
     {
+        if (caller.OutlivesItsKey)
+        {
+            return caller;
+        }
+
         if (caller is not { Key.Id: { } id, Ip: { } ip })
         {
             return caller.Bounds is { } ofVisit ? Caller.ForVisitor(ofVisit, await owners.FindOneAsync(ofVisit.Owner), caller.Ip) : caller;

@@ -31,7 +31,7 @@ internal sealed class ActivityCalls(
             .Returns<Alert>("dismissAlert", "Takes an alert off the open list.");
         api.MapGet("/audit", AuditAsync)
             .Returns<Page<AuditView>>("listAudit", "Lists changes to keys, newest first.");
-        api.MapGet("/rollout", (Delegate)RolloutAsync)
+        api.MapGet("/rollout", RolloutAsync)
             .Returns<Page<RolloutItem>>("getRollout", "Lists what was forwarded in the last 24 hours and Required would have refused. Operators only.");
     }
 
@@ -41,14 +41,15 @@ internal sealed class ActivityCalls(
     private async Task<IResult> UsageAsync(HttpContext context, string id, string? range)
     {
         var key = await keys.GetAsync(context.Caller(), id);
-        var span = key.Refusal ?? context.Unhonoured("from", "to", "owner") ?? Range(range);
+        var span = key.Refusal ?? Range(range);
         return (await span.SelectAsync(steps => traffic.ReportAsync([id], steps))).Reply();
     }
 
-    private async Task<IResult> FailuresAsync(HttpContext context, string id)
+    private async Task<IResult> FailuresAsync(HttpContext context, string id, string? limit, string? cursor)
     {
         var key = await keys.GetAsync(context.Caller(), id);
-        return (await key.SelectAsync(async _ => new Page<Failure>(await traffic.FailuresAsync([id]), null))).Reply();
+        var paging = key.Refusal ?? Paging.Parse(limit, cursor, usualLimit: int.MaxValue);
+        return (await paging.SelectAsync(async wanted => wanted.PartOf(await traffic.FailuresAsync([id])))).Reply();
     }
 
     private async Task<IResult> AddressesAsync(HttpContext context, string id, string? limit, string? cursor)
@@ -63,14 +64,19 @@ internal sealed class ActivityCalls(
     {
         var caller = context.Caller();
         var unseen = owner is null ? null : (await owners.GetAsync(caller, owner)).Refusal;
-        var span = unseen ?? context.Unhonoured("from", "to") ?? Range(range);
+        var span = unseen ?? Range(range);
         return (await span.SelectAsync(async steps => await traffic.ReportAsync(await usage.SubjectsAsync(caller, owner), steps))).Reply();
     }
 
     private async Task<IResult> AlertsAsync(HttpContext context, [FromQuery(Name = "key_id")] string? keyId, string? status, string? limit, string? cursor) =>
         (await Paging.Parse(limit, cursor).ThenAsync(paging => alerts.ListAsync(context.Caller(), keyId, status, paging))).Reply();
 
-    private async Task<IResult> RolloutAsync(HttpContext context) => (await rollout.ReadAsync(context.Caller())).Reply();
+    private async Task<IResult> RolloutAsync(HttpContext context, string? limit, string? cursor)
+    {
+        var report = await rollout.ReadAsync(context.Caller());
+        var paging = Paging.Parse(limit, cursor, usualLimit: int.MaxValue);
+        return report.Refused ? report.Reply() : paging.Select(wanted => wanted.PartOf(report.Value.Items)).Reply();
+    }
 
     private async Task<IResult> DismissAsync(HttpContext context, string id) => (await alerts.DismissAsync(context.Caller(), id)).Reply();
 

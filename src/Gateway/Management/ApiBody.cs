@@ -71,8 +71,12 @@ internal static class ApiBody
     private static Refusal RefuseField(string field, string[] known) => field switch
     {
         "" => NotAnObject,
-        _ when !known.Contains(field.Split('[')[0]) => Refusal.Invalid(field, $"Unknown field {field}; {Spelling.Suggest(field, known)}"),
+        _ when !known.Contains(field.Split('[', '.')[0]) => Refusal.Invalid(field, $"Unknown field {field}; {Spelling.Suggest(field, known)}"),
+        _ when field.StartsWith("metadata.", StringComparison.Ordinal) || field.StartsWith("metadata[", StringComparison.Ordinal) =>
+            Refusal.Invalid(field, $"{field} must be a string in double quotes, and be given once"),
         _ when field.Contains('.') => Refusal.Invalid(field, $"{field} is unknown, is given twice or has the wrong type"),
+        _ when field.StartsWith("permissions", StringComparison.Ordinal) =>
+            Refusal.Invalid(field, "permissions must be a list of strings, such as [\"invoices:read\"], and be given once"),
         [.., ']'] => Refusal.Invalid(field, $"{field} has the wrong type, or lacks a field"),
         _ => Refusal.Invalid(field, $"{field} is given twice or has the wrong type"),
     };

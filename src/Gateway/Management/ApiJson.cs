@@ -26,7 +26,7 @@ internal sealed record ImportRequest(
 internal sealed record ExportPage(
     IReadOnlyList<PortableKey> Items,
     string? NextCursor,
-    [property: Description("2 once the store has held an owner's record or a suspension, which a backup of version 1 cannot say.")] int Version);
+    [property: Description("2 once the store has held an owner's record or a suspension, which a backup of version 1 cannot say, and 3 once it has held permissions or a test key.")] int Version);
 
 internal sealed record RevokedKeys(string Owner, int Revoked);
 

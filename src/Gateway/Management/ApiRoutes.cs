@@ -22,10 +22,6 @@ internal static class ApiRoutes
         return isAsRouted ? Uri.UnescapeDataString(segments[3]) : routed;
     }
 
-    /// <summary>A figure for another span or owner than was asked for could end up on a bill.</summary>
-    public static Refusal? Unhonoured(this HttpContext context, params string[] parameters) =>
-        parameters.FirstOrDefault(context.Request.Query.ContainsKey) is { } given ? Refusal.Invalid(given, $"This call does not take {given}") : null;
-
     public static IResult ReplyCreated(this Result<KeyView> result) =>
         result.Refused ? new Refused(result.Refusal) : TypedResults.Created($"/api/keys/{result.Value.Id}", result.Value);
 

@@ -1,13 +1,17 @@
+using Gateway.Access;
 using Gateway.Keys;
+using Gateway.Keys.Caching;
+using Gateway.Keys.Owners;
 using Gateway.Keys.Storage;
 using Gateway.Keys.Transfer;
 using Gateway.Outcomes;
 using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.Mvc;
 
 namespace Gateway.Management;
 
 /// <summary>The calls that make, read and change keys.</summary>
-internal sealed class KeyCalls(KeyService keys, IKeyStore store, KeyImporter importer, KeyViews views)
+internal sealed class KeyCalls(KeyService keys, Descendants descendants, IKeyStore store, KeyImporter importer, KeyViews views)
 {
     public const string WhoAmIPath = "/api/whoami";
     public const string ImportPath = "/api/keys/import";
@@ -27,7 +31,7 @@ internal sealed class KeyCalls(KeyService keys, IKeyStore store, KeyImporter imp
             .Accepts<KeyFields>(Json)
             .Returns<KeyView>("editKey", "Changes the fields that are given.");
         api.MapDelete("/api/keys/{id}", RevokeAsync)
-            .Returns<KeyView>("revokeKey", "Revokes a key for good. Safe to repeat.");
+            .Returns<KeyView>("revokeKey", "Revokes a key for good, and with descendants=true the keys that it created, and theirs. Safe to repeat.");
         api.MapPost("/api/keys/{id}/rotate", RotateAsync)
             .Accepts<RotateRequest>(isOptional: true, Json)
             .Returns<KeyView>("rotateKey", "Creates a key with the same settings.", StatusCodes.Status201Created);
@@ -40,6 +44,8 @@ internal sealed class KeyCalls(KeyService keys, IKeyStore store, KeyImporter imp
             .Returns<ImportReport>("importKeys", "Adds keys by hash. Operators only.");
         api.MapGet(WhoAmIPath, (Delegate)WhoAmIAsync)
             .Returns<KeyView>("whoami", "Reads the calling key. Any valid key may.");
+        api.MapDelete(WhoAmIPath, (Delegate)RevokeItselfAsync)
+            .Returns<KeyView>("revokeItself", "Revokes the calling key for good. Any valid key may.");
     }
 
     private async Task<IResult> CreateAsync(HttpContext context)
@@ -82,7 +88,44 @@ internal sealed class KeyCalls(KeyService keys, IKeyStore store, KeyImporter imp
         return await ChangedAsync(context, edited);
     }
 
-    private async Task<IResult> RevokeAsync(HttpContext context, string id) => await ChangedAsync(context, await keys.RevokeAsync(context.Caller(), id));
+    private async Task<IResult> RevokeAsync(HttpContext context, string id, [FromQuery(Name = "descendants")] string? flag)
+    {
+        var withDescendants = false;
+        if (flag is not null && !bool.TryParse(flag, out withDescendants))
+        {
+            return Refusal.Invalid("descendants", "descendants must be true or false").Reply();
+        }
+
+        var caller = context.Caller();
+        var key = await keys.RevokeAsync(caller, id);
+        if (key.Refused)
+        {
+            return key.Reply();
+        }
+
+        var view = await views.OfChangedAsync(key.Value, caller.IsOperator);
+        if (!withDescendants)
+        {
+            return TypedResults.Ok(view with { ActiveDescendants = await descendants.CountActiveAsync(caller, id) });
+        }
+
+        var revoked = await descendants.RevokeAsync(caller, id);
+        return revoked.Select(count => view with { ActiveDescendants = 0, RevokedDescendants = count }).Reply();
+    }
+
+    private async Task<IResult> RevokeItselfAsync(HttpContext context)
+    {
+        var own = context.Features.GetRequiredFeature<CachedKey>().Record;
+        var key = await keys.RevokeItselfAsync(own, IncomingRequest.Of(context).Client.Text);
+        if (key.Refused)
+        {
+            return key.Reply();
+        }
+
+        var view = await views.OfChangedAsync(key.Value, own.Operator);
+        var manager = context.Features.Get<Caller>();
+        return TypedResults.Ok(view with { ActiveDescendants = manager is null ? null : await descendants.CountActiveAsync(manager, own.Id) });
+    }
 
     private async Task<IResult> RotateAsync(HttpContext context, string id)
     {
@@ -107,7 +150,7 @@ internal sealed class KeyCalls(KeyService keys, IKeyStore store, KeyImporter imp
 
         var page = (await keys.ListAsync(context.Caller(), new KeyFilter(), paging.Value)).Select(PortableKey.Of);
         var revision = await store.ReadRevisionAsync();
-        return TypedResults.Ok(new ExportPage(page.Items, page.NextCursor, Version: revision.IsExtended ? 2 : 1));
+        return TypedResults.Ok(new ExportPage(page.Items, page.NextCursor, Version: revision.LeastFormat));
     }
 
     private async Task<IResult> ImportAsync(HttpContext context)
@@ -125,8 +168,10 @@ internal sealed class KeyCalls(KeyService keys, IKeyStore store, KeyImporter imp
 
     private async Task<IResult> WhoAmIAsync(HttpContext context)
     {
-        var key = context.Features.GetRequiredFeature<KeyRecord>();
-        return TypedResults.Ok(await views.OfAsync(key, key.Operator));
+        var key = context.Features.GetRequiredFeature<CachedKey>();
+        var terms = Terms.Of(key.Record, key.Owner, IncomingRequest.Of(context).Settings.Gateway.RateLimits);
+        var view = await views.OfAsync(key.Record, key.Record.Operator);
+        return TypedResults.Ok(view with { EffectivePermissions = terms.Permissions.Effective.All });
     }
 
     private async Task<IResult> ChangedAsync(HttpContext context, Result<KeyRecord> key)

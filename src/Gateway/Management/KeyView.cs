@@ -33,6 +33,23 @@ public sealed record KeyView(
     bool Imported,
     bool Suspended)
 {
+    [Description("Null follows the plan, and an empty list is nothing.")]
+    public string[]? Permissions { get; init; }
+
+    public bool Test { get; init; }
+
+    [Description("What both the key and its plan allow. Only from whoami.")]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public IReadOnlyList<string>? EffectivePermissions { get; init; }
+
+    [Description("Keys that it created, and theirs, that still work. Only from a revoke, and left out if they could not be counted within a second.")]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public int? ActiveDescendants { get; init; }
+
+    [Description("How many of those this call revoked. Only from a revoke with descendants=true.")]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public int? RevokedDescendants { get; init; }
+
     [Description("The secret. Only in the reply that creates the key.")]
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public string? Token { get; init; }
@@ -104,6 +121,10 @@ internal sealed class KeyViews(UsageReader usage, Func<KeyRules> rules, TimeProv
             key.Replaces,
             key.ReplacedBy,
             key.Imported,
-            key.Suspended);
+            key.Suspended)
+        {
+            Permissions = key.Permissions,
+            Test = key.Test,
+        };
     }
 }

@@ -35,6 +35,7 @@ internal sealed class ManagementApi : IDisposable
         var services = new ServiceCollection().AddSingleton(environment).AddSingleton(logs).AddSingleton(diagnostics);
         Describe(services.AddLogging().AddMetrics().AddRouting());
         var app = new ApplicationBuilder(_services = services.BuildServiceProvider()).UseRouting();
+        app.Use(next => context => QueryCheck.Check(context)?.Reply().ExecuteAsync(context) ?? next(context));
         app.UseEndpoints(routes =>
         {
             keyCalls.Map(routes);
@@ -84,15 +85,23 @@ internal sealed class ManagementApi : IDisposable
 
     private async Task<Refusal?> AdmitAsync(IncomingRequest request)
     {
-        var key = await _authenticator.AuthenticateAsync(request, Credential.ReadBearer(request.Headers, request.Settings.Shape.Prefix));
+        var key = await _authenticator.AuthenticateAsync(request, Credential.ReadBearer(request.Headers, request.Settings.Shape));
+        var http = request.Context.Request;
+        var revokesItself = http.Path == KeyCalls.WhoAmIPath && HttpMethods.IsDelete(http.Method);
+        if (revokesItself && key.Refusal?.Outcome == Outcome.Suspended && request.State.Key is { } suspended)
+        {
+            // It would work again once its suspension was lifted.
+            key = suspended;
+        }
+
         if (key.Refused)
         {
             return key.Refusal;
         }
 
         var caller = Caller.For(key.Value.Record, key.Value.Owner, request.Client.Text);
-        request.Context.Features.Set(key.Value.Record);
+        request.Context.Features.Set(key.Value);
         request.Context.Features.Set(caller.Value);
-        return request.Context.Request.Path == KeyCalls.WhoAmIPath ? null : caller.Refusal;
+        return http.Path == KeyCalls.WhoAmIPath ? null : caller.Refusal;
     }
 }

@@ -55,23 +55,11 @@ internal sealed class OwnerCalls(OwnerService owners, OwnerViews views, BillingR
         return link.Refused ? link.Reply() : TypedResults.Created((string?)null, link.Value);
     }
 
-    private async Task<IResult> UsageAsync(HttpContext context, string owner, string? from, string? to)
-    {
-        if (context.Unhonoured("owner", "range") is { } ignored)
-        {
-            return ignored.Reply();
-        }
-
-        return (await billing.UsageAsync(context.Caller(), context.OwnerInPath(owner), from, to)).Reply();
-    }
+    private async Task<IResult> UsageAsync(HttpContext context, string owner, string? from, string? to) =>
+        (await billing.UsageAsync(context.Caller(), context.OwnerInPath(owner), from, to)).Reply();
 
     private async Task<IResult> ExportAsync(HttpContext context, string? from, string? to, string? format, string? owner)
     {
-        if (context.Unhonoured("range") is { } ignored)
-        {
-            return ignored.Reply();
-        }
-
         if (format is not (null or "csv" or "json"))
         {
             return Refusal.Invalid("format", "format must be csv or json").Reply();

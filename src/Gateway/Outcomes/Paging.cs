@@ -13,7 +13,7 @@ internal readonly record struct Paging(int Limit, long Before = long.MaxValue)
     /// <summary>One more than was asked for, which tells whether a next page exists.</summary>
     public int LookAhead => Limit + 1;
 
-    public static Result<Paging> Parse(string? limit, string? cursor)
+    public static Result<Paging> Parse(string? limit, string? cursor, int usualLimit = DefaultLimit)
     {
         var count = DefaultLimit;
         var isNumber = string.IsNullOrEmpty(limit) || int.TryParse(limit, NumberStyles.None, CultureInfo.InvariantCulture, out count);
@@ -28,7 +28,7 @@ internal readonly record struct Paging(int Limit, long Before = long.MaxValue)
             return BadCursor;
         }
 
-        return new Paging(count, before);
+        return new Paging(string.IsNullOrEmpty(limit) ? usualLimit : count, before);
     }
 
     /// <summary>Makes a page of what a search found when it looked for <see cref="LookAhead"/> items.</summary>
@@ -41,6 +41,14 @@ internal readonly record struct Paging(int Limit, long Before = long.MaxValue)
         }
 
         return new Page<T>(found, reached > 1 ? Cursor(reached) : null);
+    }
+
+    /// <summary>For a list that is read whole, and whose order shifts. Its cursor is only a count of the items left.</summary>
+    public Page<T> PartOf<T>(IReadOnlyList<T> all)
+    {
+        var left = (int)Math.Min(Before, all.Count);
+        var cursor = left > Limit ? Cursor(left - Limit) : null;
+        return new Page<T>([.. all.TakeLast(left).Take(Limit)], cursor);
     }
 
     public static string Cursor(long position) => position.ToString(CultureInfo.InvariantCulture);

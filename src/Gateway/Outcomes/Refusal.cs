@@ -18,12 +18,20 @@ internal sealed record Refusal(Outcome Outcome, string? Detail = null)
 
     public (string Required, string Current)? Scopes { get; init; }
 
+    /// <summary>Those that the request needs and its caller lacks.</summary>
+    public IReadOnlyList<string>? RequiredPermissions { get; init; }
+
     public string Message => Detail ?? Reply.Message;
 
     public (int Status, string Code, int GrpcStatus, string Message) Reply => Outcome switch
     {
         Outcome.MissingKey or Outcome.MalformedKey or Outcome.UnknownKey or Outcome.WrongSecret or Outcome.RevokedKey or Outcome.ExpiredKey
             => (401, "UNAUTHORIZED", 16, "Authentication required"),
+        Outcome.InvalidJwt => (401, "UNAUTHORIZED", 16, "The token is not valid"),
+        Outcome.CredentialNotAccepted => (401, "UNAUTHORIZED", 16, "This route does not take this kind of credential"),
+        Outcome.InsufficientPermission => (403, "INSUFFICIENT_PERMISSION", 7, "This action requires a permission"),
+        Outcome.TestKeyNotAllowed => (403, "FORBIDDEN", 7, "A test key may not be used on this route; use a live key"),
+        Outcome.Blocked => (403, "FORBIDDEN", 7, "Requests from this network or country are blocked"),
         Outcome.InsufficientScope => (403, "INSUFFICIENT_SCOPE", 7, "This action requires a higher scope"),
         Outcome.IpNotAllowed => (403, "FORBIDDEN", 7, "This key may not be used from this IP address"),
         Outcome.RouteNotAllowed => (403, "FORBIDDEN", 7, "This key may not be used on this route"),
@@ -40,6 +48,7 @@ internal sealed record Refusal(Outcome Outcome, string? Detail = null)
         Outcome.GatewayTimeout => (504, "GATEWAY_TIMEOUT", 4, "The backend did not reply in time"),
         Outcome.NoDestination => (503, "SERVICE_UNAVAILABLE", 14, "No backend is available"),
         Outcome.StoreUnavailable => (503, "SERVICE_UNAVAILABLE", 14, "The request cannot be checked right now"),
+        Outcome.IssuerUnavailable => (503, "SERVICE_UNAVAILABLE", 14, "The token cannot be checked right now"),
         _ => (500, "INTERNAL_ERROR", 13, "The gateway failed to handle the request"),
     };
 
@@ -57,6 +66,9 @@ internal sealed record Refusal(Outcome Outcome, string? Detail = null)
     public static Refusal Invalid(string? field, string message) => new(Outcome.BadRequest, message) { Field = field };
 
     public static Refusal Forbidden(string message, string? field = null) => new(Outcome.Forbidden, message) { Field = field };
+
+    /// <param name="reason">It is also sent in a header, and so must hold nothing that the caller wrote.</param>
+    public static Refusal Unauthorized(Outcome outcome, string reason) => new(outcome, reason) { Hint = reason };
 
     public static Refusal NeedsScope(string required, string current) =>
         new(Outcome.InsufficientScope, $"This action requires {required} scope") { Scopes = (required, current) };

@@ -20,22 +20,22 @@ internal sealed class ImportedKeyScrubber(KeyVerifier verifier)
     private const int MostPassedOver = 4;
 
     /// <param name="token">One that opens a key.</param>
-    public static Result<Admission> Remove(IncomingRequest request, Admission admission, Token token) =>
-        IsToBeRemoved(token, admission) ? RemoveText(request, admission, token.Reveal()) : admission;
+    public static Result<RoutedRequest> Remove(IncomingRequest request, RoutedRequest routed, Token token) =>
+        IsToBeRemoved(token, routed) ? RemoveText(request, routed, token.Reveal()) : routed;
 
     /// <summary>On an anonymous route, only the store can tell a key from a backend's own token.</summary>
-    public async ValueTask<Result<Admission>> RemoveIfKeyAsync(IncomingRequest request, Admission admission, Credential credential)
+    public async ValueTask<Result<RoutedRequest>> RemoveIfKeyAsync(IncomingRequest request, RoutedRequest routed, Credential credential)
     {
-        if (credential.Fault is not null || !IsToBeRemoved(credential.Token, admission) || !verifier.HasImportedKeys)
+        if (credential.Fault is not null || !IsToBeRemoved(credential.Token, routed) || !verifier.HasImportedKeys)
         {
-            return admission;
+            return routed;
         }
 
         return await verifier.VerifyAsync(credential.Token) switch
         {
-            { Key: not null } => Remove(request, admission, credential.Token),
+            { Key: not null } => Remove(request, routed, credential.Token),
             { Outcome: Outcome.StoreUnavailable } => Refusal.StoreUnavailable,
-            _ => admission,
+            _ => routed,
         };
     }
 
@@ -62,11 +62,11 @@ internal sealed class ImportedKeyScrubber(KeyVerifier verifier)
     }
 
     private async ValueTask<bool> MayBeKeyAsync(Credential credential) =>
-        await verifier.VerifyAsync(credential.Token) is { Key: not null } or { Outcome: Outcome.StoreUnavailable };
+        credential.Fault is null && await verifier.VerifyAsync(credential.Token) is { Key: not null } or { Outcome: Outcome.StoreUnavailable };
 
-    private static bool IsToBeRemoved(Token token, Admission admission) => token.Id is null && admission.Rule.Enforcement != Enforcement.Observe;
+    private static bool IsToBeRemoved(Token token, RoutedRequest routed) => token.Id is null && routed.Rule.Enforcement != Enforcement.Observe;
 
-    private static Result<Admission> RemoveText(IncomingRequest request, Admission admission, string secret)
+    private static Result<RoutedRequest> RemoveText(IncomingRequest request, RoutedRequest routed, string secret)
     {
         var places = request.Settings.Gateway.Credentials;
         bool Holds(ReadOnlySpan<char> text) => secret.Length >= DistinctiveLength && TokenShape.Holds(text, secret);
@@ -74,7 +74,7 @@ internal sealed class ImportedKeyScrubber(KeyVerifier verifier)
         bool IsKeyParameter(ReadOnlySpan<char> pair) => RequestTarget.IsNamed(pair, places.QueryParameters) && RequestTarget.ValueOf(pair).Trim() == secret;
         bool Reveals(string name, string? value) => Holds(value) || Holds(BasicCredentials.Reveal(value)) || (IsKeyHeader(name) && Presents(value, secret));
 
-        if (Holds(admission.Request.Target.Path))
+        if (Holds(routed.Request.Target.Path))
         {
             return Scrubber.KeyInPath;
         }
@@ -84,16 +84,16 @@ internal sealed class ImportedKeyScrubber(KeyVerifier verifier)
             Scrubber.RemoveHeader(request.Headers, name, cookie => Holds(cookie));
         }
 
-        var scrubbed = Scrubber.RemoveFromQuery(request, admission.Request, pair => Holds(pair) || IsKeyParameter(pair));
+        var scrubbed = Scrubber.RemoveFromQuery(request, routed.Request, pair => Holds(pair) || IsKeyParameter(pair));
         request.Log.Line = scrubbed.Line;
-        return admission with { Request = scrubbed };
+        return routed with { Request = scrubbed };
     }
 
     private static bool Presents(string? header, string secret)
     {
         if (Credential.AfterScheme(header, BasicCredentials.Scheme) is { } basic)
         {
-            return BasicCredentials.Parse(basic.Span)?.Key.Trim() == secret;
+            return BasicCredentials.Parse(basic.Span)?.Candidates.Any(part => part.Trim() == secret) == true;
         }
 
         return (Credential.AfterScheme(header, Credential.Bearer) ?? header.AsMemory()).Span.Trim().SequenceEqual(secret);

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Gateway.Access;
+using Gateway.Configuration;
 using Gateway.Outcomes;
 using Gateway.Proxy.Backends;
 using Gateway.Rollout;
@@ -9,9 +10,10 @@ namespace Gateway.Proxy;
 
 /// <summary>
 /// Watches requests that stay open: WebSockets, event streams, gRPC streams and long transfers. Each is counted while it
-/// runs, and closed once its key would no longer be let in.
+/// runs, and closed once its caller would no longer be let in.
 /// </summary>
-internal sealed class OpenRequests(Authenticator authenticator, IStoreHealth health, RequestRecorder recorder) : BackgroundService
+internal sealed class OpenRequests(CallerFinder callers, RequestLimits limits, LiveSettings live, IStoreHealth health, RequestRecorder recorder)
+    : BackgroundService
 {
     // An ordinary request that was let in just before a revoke is left to finish.
     private static readonly TimeSpan Brief = TimeSpan.FromSeconds(1);
@@ -60,20 +62,26 @@ internal sealed class OpenRequests(Authenticator authenticator, IStoreHealth hea
     /// <returns>Why the request must end, or null.</returns>
     private async Task<Refusal?> RecheckAsync(BackendCall call)
     {
-        if (call.Admission.Identity?.Key is not { } admitted)
+        if (call.Admission.Caller is not { } admitted)
         {
             return null;
         }
 
         var rule = call.Admission.Rule;
-        var key = await authenticator.RecheckAsync(admitted.CacheName, call.Request.Client);
-        if (key.Refused)
+        var caller = await callers.RecheckAsync(call.Request, admitted);
+        if (caller.Refused)
         {
             var ridesOutOutage = health.CanServe || rule.Enforcement == Enforcement.Observe;
-            return key.Refusal.Outcome == Outcome.StoreUnavailable && ridesOutOutage ? null : key.Refusal;
+            return caller.Refusal.Outcome == Outcome.StoreUnavailable && ridesOutOutage ? null : caller.Refusal;
         }
 
-        return key.Value.Record.Owner == admitted.Record.Owner ? rule.Forbids(key.Value) : OwnerChanged;
+        if (caller.Value.OwnerName != admitted.OwnerName)
+        {
+            return OwnerChanged;
+        }
+
+        // Under the plans as they are now, since a reload can take a permission away too.
+        return Authorization.Check(rule, limits.TermsOf(caller.Value, rule.Limit, live.Current), isDelegated: false);
     }
 
     private List<Tracked> OlderThan(TimeSpan age)

@@ -1,6 +1,7 @@
 using Gateway.Access;
 using Gateway.Configuration.Routes;
 using Gateway.Keys.Caching;
+using Gateway.Keys.Callers;
 using Gateway.Outcomes;
 using Gateway.Proxy.Routing;
 using Gateway.Rollout;
@@ -9,11 +10,13 @@ namespace Gateway.Proxy;
 
 /// <summary>Every check of a proxied request, in order. Each step hands what it learned to the next.</summary>
 internal sealed class RequestChecks(
+    DenyList denyList,
     RequestLimits limits,
     RequestBilling billing,
     Router router,
     CrossOrigin cors,
     Authenticator authenticator,
+    CallerFinder callers,
     ImportedKeyScrubber importedKeys,
     RequestRecorder recorder)
 {
@@ -23,14 +26,20 @@ internal sealed class RequestChecks(
         var passedOver = credential.IsMeantForUs ? [] : Credential.PassedOver(request.Headers, line.Target, request.Settings, credential);
         var scrubbed = Scrubber.RemoveKeysAndClaims(request, line, credential);
         request.Log.Token = credential.Token;
+        request.Log.Jwt = credential.Jwt;
         request.Log.Line = scrubbed.Line;
         recorder.Begin(request);
 
+        if (denyList.Check(request) is { } blocked)
+        {
+            return await RefuseEarlyAsync(request, credential, blocked);
+        }
+
         // No route is known yet, so this limit follows the gateway-wide enforcement.
         var overAddressLimit = await limits.ChargeAddressAsync(request);
-        if (overAddressLimit is not null && request.Settings.Gateway.Enforcement != Enforcement.Observe)
+        if (overAddressLimit is not null && EnforcementFor(request, credential, request.Settings.Gateway.Enforcement) != Enforcement.Observe)
         {
-            return overAddressLimit;
+            return await RefuseEarlyAsync(request, credential, overAddressLimit);
         }
 
         if (await MatchPreflightAsync(request, scrubbed) is { } preflight)
@@ -41,100 +50,44 @@ internal sealed class RequestChecks(
         var match = await router.MatchAsync(request, scrubbed, line.Method);
         if (match.Refused)
         {
-            return match.Refusal;
+            return await RefuseEarlyAsync(request, credential, match.Refusal);
         }
 
-        var anonymous = match.Value;
-        request.Log.Line = anonymous.Request.Line;
-        if (overAddressLimit is not null && anonymous.Rule.Enforcement == Enforcement.Observe)
+        var routed = match.Value;
+        request.Log.Line = routed.Request.Line;
+        if (overAddressLimit is not null && routed.Rule.Enforcement == Enforcement.Observe)
         {
-            return LetThrough(request, anonymous, overAddressLimit);
+            return LetThrough(request, routed, overAddressLimit);
         }
 
         credential = await importedKeys.LookBehindAsync(credential, passedOver);
-        var admission = anonymous.Rule.Scope is null
-            ? await AdmitWithoutKeyAsync(request, anonymous, credential)
-            : await AdmitWithKeyAsync(request, anonymous, credential);
+        var admission = routed.Rule.NeedsCaller
+            ? await AdmitCallerAsync(request, routed, credential)
+            : await AdmitAnyoneAsync(request, routed, credential);
         if (!admission.Refused)
         {
             request.State.WouldRefuse = overAddressLimit?.Outcome;
             return admission;
         }
 
-        if (!IsWaived(admission.Refusal, anonymous.Rule.Enforcement, credential))
+        var enforcement = EnforcementFor(request, credential, routed.Rule.Enforcement);
+        if (!IsWaived(admission.Refusal, enforcement, credential))
         {
             return admission;
         }
 
         // Optional waives the key and nothing else, so the route's limit is counted for the address.
-        if (anonymous.Rule.Enforcement == Enforcement.Optional && await limits.ChargeAnonymousAsync(request, anonymous.Rule.Limit) is { } overLimit)
+        if (enforcement == Enforcement.Optional && await limits.ChargeAnonymousAsync(request, routed.Rule.Limit) is { } overLimit)
         {
             return overLimit;
         }
 
-        return LetThrough(request, anonymous, admission.Refusal);
+        return LetThrough(request, routed, admission.Refusal);
     }
 
-    private async ValueTask<Result<Admission>> AdmitWithKeyAsync(IncomingRequest request, Admission routed, Credential credential)
-    {
-        var key = await authenticator.AuthenticateAsync(request, credential);
-        if (key.Refused)
-        {
-            return key.Refusal;
-        }
-
-        if (routed.Rule.Forbids(key.Value) is { } forbidden)
-        {
-            return forbidden;
-        }
-
-        var cleared = ImportedKeyScrubber.Remove(request, routed, credential.Token);
-        if (cleared.Refused)
-        {
-            return cleared;
-        }
-
-        if (BodySize.Check(request, routed.Rule.Route) is { } tooLarge)
-        {
-            return tooLarge;
-        }
-
-        var terms = limits.TermsOf(request, key.Value, routed.Rule.Limit);
-        if (await ChargeAsync(request, key.Value, terms, routed.Rule.Billed) is { } overLimit)
-        {
-            return overLimit;
-        }
-
-        return cleared.Value with { Identity = new Identity(key.Value, terms.Plan) };
-    }
-
-    // The quota comes last, so that a burst which is rate-limited ties up none of it. One that is known to be used up
-    // comes first, so that its client is told that, and not to slow down.
-    private async ValueTask<Refusal?> ChargeAsync(IncomingRequest request, CachedKey key, TermsInForce terms, RoutePolicy route)
-    {
-        if (billing.IsUsedUp(key, terms, route))
-        {
-            return await billing.TakeAsync(request, key, terms, route) ?? await limits.ChargeKeyAsync(request, terms);
-        }
-
-        return await limits.ChargeKeyAsync(request, terms) ?? await billing.TakeAsync(request, key, terms, route);
-    }
-
-    private async ValueTask<Result<Admission>> AdmitWithoutKeyAsync(IncomingRequest request, Admission routed, Credential credential)
-    {
-        var cleared = await importedKeys.RemoveIfKeyAsync(request, routed, credential);
-        if (cleared.Refused)
-        {
-            return cleared;
-        }
-
-        if (BodySize.Check(request, routed.Rule.Route) is { } tooLarge)
-        {
-            return tooLarge;
-        }
-
-        return await limits.ChargeAnonymousAsync(request, routed.Rule.Limit) ?? cleared;
-    }
+    /// <summary>What is let through goes to the live cluster, so nothing is waived for a test key, however bad it is.</summary>
+    private static Enforcement EnforcementFor(IncomingRequest request, Credential credential, Enforcement configured) =>
+        credential.MayBeTestKey || request.State.Key is { IsTest: true } ? Enforcement.Required : configured;
 
     /// <summary>All that Optional and Observe let through and Required does not.</summary>
     private static bool IsWaived(Refusal refusal, Enforcement enforcement, Credential credential) => enforcement switch
@@ -144,15 +97,84 @@ internal sealed class RequestChecks(
         _ => false,
     };
 
-    private static Result<Admission> LetThrough(IncomingRequest request, Admission anonymous, Refusal waived)
+    private static Result<Admission> LetThrough(IncomingRequest request, RoutedRequest routed, Refusal waived)
     {
-        if (BodySize.Check(request, anonymous.Rule.Route) is { } tooLarge)
+        if (BodySize.Check(request, routed.Rule.Route) is { } tooLarge)
         {
             return tooLarge;
         }
 
         request.State.WouldRefuse = waived.Outcome;
-        return anonymous;
+        return Admission.WithNoCaller(routed);
+    }
+
+    private async ValueTask<Result<Admission>> AdmitCallerAsync(IncomingRequest request, RoutedRequest routed, Credential credential)
+    {
+        var caller = await callers.FindAsync(request, credential, routed.Rule);
+        if (caller.Refused)
+        {
+            return caller.Refusal;
+        }
+
+        var terms = limits.TermsOf(caller.Value, routed.Rule.Limit, request.Settings);
+        if (Authorization.Check(routed.Rule, terms, request.IsDelegated) is { } forbidden)
+        {
+            return forbidden;
+        }
+
+        // A user's token stays in the request, for the backend.
+        var cleared = caller.Value is CachedKey ? ImportedKeyScrubber.Remove(request, routed, credential.Token) : routed;
+        if (cleared.Refused)
+        {
+            return cleared.Refusal;
+        }
+
+        if (BodySize.Check(request, routed.Rule.Route) is { } tooLarge)
+        {
+            return tooLarge;
+        }
+
+        if (await ChargeAsync(request, terms, routed.Rule.Billed) is { } overLimit)
+        {
+            return overLimit;
+        }
+
+        return new Admission(cleared.Value.Request, routed.Rule, terms);
+    }
+
+    private async ValueTask<Refusal?> ChargeAsync(IncomingRequest request, TermsInForce terms, RoutePolicy route)
+    {
+        if (terms.Caller.IsTest)
+        {
+            return await limits.ChargeCallerAsync(request, terms);
+        }
+
+        // The quota comes last, so that a burst which is rate-limited ties up none of it. One that is known to be used up
+        // comes first, so that its client is told that, and not to slow down.
+        if (billing.IsUsedUp(terms, route))
+        {
+            return await billing.TakeAsync(request, terms, route) ?? await limits.ChargeCallerAsync(request, terms);
+        }
+
+        return await limits.ChargeCallerAsync(request, terms) ?? await billing.TakeAsync(request, terms, route);
+    }
+
+    private async ValueTask<Result<Admission>> AdmitAnyoneAsync(IncomingRequest request, RoutedRequest routed, Credential credential)
+    {
+        var cleared = await importedKeys.RemoveIfKeyAsync(request, routed, credential);
+        if (cleared.Refused)
+        {
+            return cleared.Refusal;
+        }
+
+        var refusal = BodySize.Check(request, routed.Rule.Route) ?? await limits.ChargeAnonymousAsync(request, routed.Rule.Limit);
+        return refusal is null ? Admission.WithNoCaller(cleared.Value) : refusal;
+    }
+
+    private async ValueTask<Refusal> RefuseEarlyAsync(IncomingRequest request, Credential credential, Refusal refusal)
+    {
+        await authenticator.NoteKeyAsync(request, credential, refusal);
+        return refusal;
     }
 
     // A browser sends no key with a preflight. It is routed by the method that it asks about.
@@ -164,6 +186,6 @@ internal sealed class RequestChecks(
         }
 
         var match = await router.MatchAsync(request, scrubbed, asked);
-        return match is { Refused: false, Value.Rule.Route.AllowsCors: true } ? match.Value with { IsPreflight = true } : null;
+        return match is { Refused: false, Value.Rule.Route.AllowsCors: true } ? Admission.WithNoCaller(match.Value) with { IsPreflight = true } : null;
     }
 }

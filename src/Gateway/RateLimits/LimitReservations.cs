@@ -42,11 +42,12 @@ internal sealed partial class LimitReservations(ILogger<LimitReservations> log)
     public static string SubjectOf(string id, string? owner) => owner is null ? $"key:{id}" : $"owner:{Digest.Of(owner)}";
 
     /// <param name="id">The key's own, or that of the first key in its line of rotations.</param>
-    public static WindowReservation? ForKey(string id, string? owner, Limits perKey, Limits perOwner, RouteLimit? route)
+    /// <param name="isTest">An owner's test keys are counted together, and apart from its live ones.</param>
+    public static WindowReservation? ForKey(string id, string? owner, Limits perKey, Limits perOwner, RouteLimit? route, bool isTest = false)
     {
         var subject = SubjectOf(id, owner);
         var ofKey = Windows("key", subject, id, perKey);
-        var ofOwner = owner is null ? [] : Windows("owner", subject, "", perOwner);
+        var ofOwner = owner is null ? [] : Windows("owner", subject, isTest ? "test" : "", perOwner);
         var ofRoute = route is null ? [] : Windows("route", subject, $"{id}:{Digest.Of(route.RouteId)}", route.Limits);
         Window[] windows = [.. ofKey, .. ofOwner, .. ofRoute];
         return windows.Length == 0 ? null : new WindowReservation(windows);

@@ -1,4 +1,6 @@
 using System.ComponentModel;
+using System.Net;
+using Gateway.Permissions;
 
 namespace Gateway.RateLimits;
 
@@ -8,6 +10,9 @@ internal sealed record RateLimitSettings
 
     [Description("Limit per client address (IPv6: per /64), charged first and for every request.")]
     public Limits PerIp { get; init; } = Limits.Parse("6000/1m");
+
+    [Description("Addresses or CIDR ranges that are spared the per-IP limit.")]
+    public IReadOnlyList<IPNetwork> ExemptIps { get; init; } = [];
 
     [Description("Plans by name. A key has one. The plan named default always exists.")]
     public IReadOnlyDictionary<string, Plan> Plans { get; init; } = new Dictionary<string, Plan>(StringComparer.OrdinalIgnoreCase) { [DefaultPlan] = new() };
@@ -32,6 +37,9 @@ internal sealed record Plan
 
     [Description("Serve past the quota, and go on counting.")]
     public bool Overage { get; init; }
+
+    [Description("The permissions that the plan includes, such as invoices:read, reports:*, or none. If one plan says, all must.")]
+    public Grants? Permissions { get; init; }
 }
 
 internal enum LimitHeaderStyle

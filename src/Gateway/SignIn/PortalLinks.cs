@@ -13,7 +13,8 @@ internal sealed record PortalLinkRequest(
     [property: Description("The highest scope of a key that the visit can make. The default is ADMIN.")] string? Scope = null,
     [property: Description("The routes that such keys are held to.")] string?[]? Routes = null,
     [property: Description("The addresses that such keys are held to.")] string?[]? AllowedIps = null,
-    [property: Description("An http or https URL, shown as the way back.")] string? ReturnUrl = null);
+    [property: Description("An http or https URL, shown as the way back.")] string? ReturnUrl = null,
+    [property: Description("The permissions that such keys are held to. Without them, a key has what the owner's plan includes.")] string?[]? Permissions = null);
 
 public sealed record PortalLink(string Url, DateTime ExpiresAt)
 {
@@ -21,7 +22,8 @@ public sealed record PortalLink(string Url, DateTime ExpiresAt)
 }
 
 /// <summary>Links that let a customer in once, without a key.</summary>
-internal sealed class PortalLinks(Tickets tickets, OwnerService owners, IOwnerStore records, IKeyStore keys, Func<KeyRules> rules, TimeProvider time)
+internal sealed class PortalLinks(
+    Tickets tickets, OwnerService owners, IOwnerStore records, IKeyStore keys, KeyTransactionRunner transactions, Func<KeyRules> rules, TimeProvider time)
 {
     public const string Path = "/portal";
     public const string Parameter = "token";
@@ -43,11 +45,22 @@ internal sealed class PortalLinks(Tickets tickets, OwnerService owners, IOwnerSt
             return refusal;
         }
 
-        var fields = new KeyFields { Scope = request.Scope ?? Scope.Admin.Name(), Routes = request.Routes, AllowedIps = request.AllowedIps };
+        var fields = new KeyFields
+        {
+            Scope = request.Scope ?? Scope.Admin.Name(),
+            Routes = request.Routes,
+            AllowedIps = request.AllowedIps,
+            Permissions = request.Permissions,
+        };
         var bounds = rules().Apply(Widest(name), fields);
         if (bounds.Refused)
         {
             return bounds.Refusal;
+        }
+
+        if (bounds.Value.Permissions is not null && await KeepOutOldNodesAsync(caller) is { } conflict)
+        {
+            return conflict;
         }
 
         var secret = await tickets.IssueAsync(Tickets.Purpose.Link, new Ticket(Visit: new PortalVisit(bounds.Value, request.ReturnUrl)), Life);
@@ -71,10 +84,21 @@ internal sealed class PortalLinks(Tickets tickets, OwnerService owners, IOwnerSt
         return Caller.ForVisitor(visit.Bounds with { Plan = model?.Plan ?? RateLimitSettings.DefaultPlan, RateLimit = model?.RateLimit }, owner, ip);
     }
 
+    // A node of version 1.1 would let the visit in, and not hold it to its permissions.
+    private async Task<Refusal?> KeepOutOldNodesAsync(Caller caller)
+    {
+        var marked = await transactions.RunAsync(caller, transaction =>
+        {
+            transaction.RequireFormat3();
+            return Task.FromResult<Result<bool>>(true);
+        });
+        return marked.Refusal;
+    }
+
     // The newest that is active, or else the one that worked last.
     private async Task<KeyRecord?> ModelKeyAsync(string? owner)
     {
-        var all = new KeyFilter(owner) { WithoutOperators = true };
+        var all = new KeyFilter(owner) { WithoutOperators = true, Test = false };
         var active = await keys.ListAsync(all with { Status = KeyStatus.Active }, new Paging(1), time.Now());
         if (active.Items is [var newest])
         {

@@ -41,10 +41,18 @@ internal readonly record struct AccessEntry
 
     public int Attempts { get; init; }
 
+    public string? Destination { get; init; }
+
     /// <summary>Null unless the request was billed.</summary>
     public long? Units { get; init; }
 
     public string? KeyId { get; init; }
+
+    public bool IsTest { get; init; }
+
+    public string? Subject { get; init; }
+
+    public string? Issuer { get; init; }
 
     public string? Owner { get; init; }
 
@@ -122,9 +130,17 @@ internal sealed class AccessLog : IDisposable
             json.WriteString("owner"u8, entry.Owner);
             json.WriteString("client_ip"u8, entry.ClientIp);
             json.WriteNumber("duration_ms"u8, InMilliseconds(entry.Duration));
+            WriteIfAny(json, "subject"u8, entry.Subject);
+            WriteIfAny(json, "issuer"u8, entry.Issuer);
+            WriteIfAny(json, "destination"u8, entry.Destination);
             WriteIfAny(json, "would_refuse"u8, entry.WouldRefuse?.Name());
             WriteIfAny(json, "limit"u8, entry.Limit);
             WriteIfAny(json, "trace_id"u8, entry.TraceId);
+            if (entry.IsTest)
+            {
+                json.WriteBoolean("test"u8, true);
+            }
+
             if (entry.Attempts > 1)
             {
                 json.WriteNumber("attempts"u8, entry.Attempts);

@@ -16,6 +16,7 @@ internal sealed class RequestTelemetry(Meter meter) : IDisposable
 
     private readonly ActivitySource _source = new(Name);
     private readonly Counter<long> _requests = meter.CreateCounter<long>("gateway.requests", description: "Requests, by route and outcome.");
+    private readonly Counter<long> _backendReplies = meter.CreateCounter<long>("gateway.backend.replies", description: "Backends' replies, by route and class of status.");
     private readonly Histogram<double> _duration = meter.CreateHistogram("gateway.request.duration", "s", "Time from a request's headers to the end of its reply.", tags: null,
         new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10] });
 
@@ -43,6 +44,9 @@ internal sealed class RequestTelemetry(Meter meter) : IDisposable
         _requests.Add(1, new KeyValuePair<string, object?>("outcome", outcome.Name()), routeLabel);
         _duration.Record(duration.TotalSeconds, routeLabel);
     }
+
+    public void CountBackendReply(string route, string statusClass) =>
+        _backendReplies.Add(1, new KeyValuePair<string, object?>("route", route), new KeyValuePair<string, object?>("status_class", statusClass));
 
     /// <param name="routePattern">The matched route's path, as it is written in the settings.</param>
     public static void EndSpan(Activity span, in AccessEntry entry, string scheme, string? routePattern)

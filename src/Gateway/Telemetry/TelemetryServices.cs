@@ -92,7 +92,7 @@ internal static class TelemetryServices
 
     private static MetricStreamConfiguration BoundsOf(Instrument instrument)
     {
-        var hasRouteLabel = instrument.Name is "gateway.requests" or "gateway.request.duration" or "gateway.unenforced";
+        var hasRouteLabel = instrument.Name is "gateway.requests" or "gateway.request.duration" or "gateway.unenforced" or "gateway.backend.replies";
         return new MetricStreamConfiguration { CardinalityLimit = hasRouteLabel ? 5000 : 16 };
     }
 

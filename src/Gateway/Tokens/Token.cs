@@ -65,6 +65,9 @@ internal readonly struct Token
         return true;
     }
 
+    /// <summary>It was generated with exactly this prefix.</summary>
+    public bool HasPrefix(string? prefix) => Id is not null && Text[..^(IdLength + 1 + SecretLength)].SequenceEqual(prefix);
+
     public string HashHex()
     {
         Span<byte> hash = stackalloc byte[SHA256.HashSizeInBytes];

@@ -6,14 +6,13 @@ using MaxMind.Db;
 
 namespace Gateway.Usage;
 
-/// <summary>Places addresses with an MMDB file. Only the usage flush calls it, one call at a time.</summary>
-internal sealed partial class Geography(Func<GeoSettings> settings, ILogger<Geography> log) : IDisposable
+/// <summary>Places addresses with an MMDB file. Any thread may ask, and a lookup reads only memory.</summary>
+internal sealed partial class Geography(ILogger<Geography> log)
 {
     private const int MaxCached = 10_000;
 
-    private readonly FastConcurrentLru<IPAddress, Place?> _places = new(MaxCached);
     private (string Path, DateTime Written, long Length) _version = ("", default, 0);
-    private Reader? _reader;
+    private volatile Database? _database;
 
     /// <summary>Reads the whole file, so that overwriting it in place cannot pull it from under a lookup.</summary>
     public static Reader Open(string path) => new(path, FileAccessMode.Memory);
@@ -22,9 +21,10 @@ internal sealed partial class Geography(Func<GeoSettings> settings, ILogger<Geog
         error is IOException or UnauthorizedAccessException or InvalidDatabaseException or DeserializationException or ArgumentException;
 
     /// <summary>Takes up a changed file. One that cannot be read leaves the last good one in use.</summary>
-    public void Refresh()
+    /// <remarks>For one caller at a time.</remarks>
+    public void Refresh(GeoSettings settings)
     {
-        var path = settings().Database;
+        var path = settings.Database;
         try
         {
             var version = VersionOf(path);
@@ -34,10 +34,9 @@ internal sealed partial class Geography(Func<GeoSettings> settings, ILogger<Geog
             }
 
             _version = version;
-            var next = path.Length == 0 ? null : Open(path);
-            _reader?.Dispose();
-            _reader = next;
-            _places.Clear();
+
+            // A lookup may still be reading the old one, so that is left to the collector.
+            _database = path.Length == 0 ? null : new Database(Open(path), new(MaxCached));
         }
         catch (Exception error) when (IsFileFault(error))
         {
@@ -48,11 +47,10 @@ internal sealed partial class Geography(Func<GeoSettings> settings, ILogger<Geog
     /// <param name="country">What a trusted proxy said. It wins where the database disagrees.</param>
     public Place? Locate(IPAddress address, string? country)
     {
-        var place = _reader is null ? null : _places.GetOrAdd(address, Find, _reader);
+        var database = _database;
+        var place = database?.Places.GetOrAdd(address, Find, database.Reader);
         return country is null || place?.Country == country ? place : new Place(country);
     }
-
-    public void Dispose() => _reader?.Dispose();
 
     private static (string Path, DateTime Written, long Length) VersionOf(string path)
     {
@@ -103,4 +101,6 @@ internal sealed partial class Geography(Func<GeoSettings> settings, ILogger<Geog
 
     [LoggerMessage(LogLevel.Warning, "Cannot read the geography database {Path}: {Reason} The last good one stays in use.")]
     private static partial void LogUnreadable(ILogger log, string path, string reason);
+
+    private sealed record Database(Reader Reader, FastConcurrentLru<IPAddress, Place?> Places);
 }

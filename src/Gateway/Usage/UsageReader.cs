@@ -40,7 +40,7 @@ internal sealed class UsageReader(IUsageStore store, KeyService keys, Func<Usage
         return use is not null && isPastRetention ? use with { Ip = null } : use;
     }
 
-    /// <summary>Most recently seen first. The order shifts as the key is used, so the cursor is only a count of items left.</summary>
+    /// <summary>Most recently seen first.</summary>
     public async Task<Page<AddressUse>> AddressesAsync(string id, Paging paging)
     {
         var current = settings();
@@ -50,9 +50,7 @@ internal sealed class UsageReader(IUsageStore store, KeyService keys, Func<Usage
             .OrderByDescending(use => use.LastSeen).ThenBy(use => use.Ip, StringComparer.Ordinal)
             .Take(current.MaxIpsPerKey)
             .ToArray();
-        var left = (int)Math.Min(paging.Before, all.Length);
-        var cursor = left > paging.Limit ? Paging.Cursor(left - paging.Limit) : null;
-        return new([.. all[^left..].Take(paging.Limit)], cursor);
+        return paging.PartOf(all);
     }
 
     private async Task<IReadOnlyList<string>> IdsOfOwnerAsync(Caller caller, string? owner = null) =>

@@ -66,7 +66,6 @@ internal sealed class UsageRecorder : StatisticsRecorder<UsageRecorder.Subject, 
             return [];
         }
 
-        _geography.Refresh();
         foreach (var visit in tallies.SelectMany(tally => tally.Visits.Values))
         {
             visit.Place = _geography.Locate(visit.Client.Address, visit.Client.Country);

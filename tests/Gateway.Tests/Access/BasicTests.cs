@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Text;
+using Gateway.Tests.Keys;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 
@@ -10,12 +11,12 @@ public class BasicTests : Scene
     private const string On = "Gateway:Credentials:Basic=true";
 
     [Fact]
-    public async Task Key_is_read_as_the_password_or_as_a_user_with_none_and_goes_no_further()
+    public async Task Key_is_read_as_the_password_or_as_the_user_and_goes_no_further()
     {
         var gateway = await StartAsync(On);
         var key = await gateway.CreateAsync();
 
-        foreach (var header in new[] { Http.Basic("anyone", key.Token), Http.Basic(key.Token, ""), Http.Basic("", key.Token) })
+        foreach (var header in new[] { Http.Basic("anyone", key.Token), Http.Basic(key.Token, ""), Http.Basic(key.Token, "X"), Http.Basic("", key.Token) })
         {
             var reply = (await gateway.GetAsync("/x", header)).Expect(200);
 
@@ -24,6 +25,20 @@ public class BasicTests : Scene
         }
 
         Assert.Contains((await gateway.GetAsync("/x")).Expect(401).Headers["WWW-Authenticate"], challenge => challenge.StartsWith("Basic realm=", StringComparison.Ordinal));
+    }
+
+    [Fact]
+    public async Task Imported_key_is_read_as_the_user_too_and_two_keys_are_refused()
+    {
+        var gateway = await StartAsync(On);
+        (await gateway.ApiAsync("POST", "/api/keys/import", new { keys = new[] { new { name = "Old", sha256 = ImportedKeyTests.Hash("old-key") } } })).Expect(200);
+
+        var reply = (await gateway.GetAsync("/x", Http.Basic("old-key", "X"))).Expect(200);
+        var both = await gateway.GetAsync("/x", Http.Basic((await gateway.CreateAsync()).Token, (await gateway.CreateAsync()).Token));
+
+        Assert.Equal("Old", reply.Echoed("X-Gateway-Key-Name"));
+        Assert.Null(reply.Echoed("Authorization"));
+        Assert.Contains(both.Expect(401).Headers["WWW-Authenticate"], challenge => challenge.Contains("two different keys"));
     }
 
     [Fact]

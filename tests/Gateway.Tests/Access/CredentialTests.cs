@@ -132,7 +132,7 @@ public class CredentialTests(SharedGateway scene) : IClassFixture<SharedGateway>
         Assert.Equal(("Jos%C3%A9", "100%25 %E2%98%95", "ADMIN", "default"), (reply.Echoed("X-Gateway-Owner"), reply.Echoed("X-Gateway-Key-Name"), reply.Echoed("X-Gateway-Scope"), reply.Echoed("X-Gateway-Plan")));
         Assert.Matches("^[0-9a-f]{32}$", reply.Header("X-Request-Id"));
         Assert.Equal(reply.Header("X-Request-Id"), reply.Echoed("X-Request-Id"));
-        Assert.Equal(["time", "request_id", "listener", "method", "path", "route", "status", "outcome", "key_id", "owner", "client_ip", "duration_ms", "units"], line.AsObject().Select(field => field.Key));
+        Assert.Equal(["time", "request_id", "listener", "method", "path", "route", "status", "outcome", "key_id", "owner", "client_ip", "duration_ms", "destination", "units"], line.AsObject().Select(field => field.Key));
         Assert.Equal($"GET /x?a=1 all 200 ok {key.Id} José 127.0.0.1", string.Join(' ', line.AsObject().Skip(3).Take(8).Select(field => field.Value)));
     }
 

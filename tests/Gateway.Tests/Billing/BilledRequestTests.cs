@@ -1,4 +1,3 @@
-using System.Net;
 using System.Net.Sockets;
 using System.Text;
 using Microsoft.AspNetCore.Builder;
@@ -29,13 +28,8 @@ public class BilledRequestTests : Scene
     [Fact]
     public async Task Clients_that_give_up_on_a_backend_which_accepts_no_connection_are_not_billed()
     {
-        Outside.Require(OperatingSystem.IsLinux(), "only Linux leaves a connection to a full backlog unanswered");
-        using var listener = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
-        listener.Bind(new IPEndPoint(IPAddress.Loopback, 0));
-        listener.Listen(backlog: 0);
-        using var filler = new TcpClient();
-        await filler.ConnectAsync((IPEndPoint)listener.LocalEndPoint!);
-        var gateway = await StartAsync(Destination($"http://{listener.LocalEndPoint}"), "Gateway:RateLimits:Plans:default:Quota=1000/month");
+        var silent = Own(new SilentPort());
+        var gateway = await StartAsync(Destination($"http://{silent.Authority}"), "Gateway:RateLimits:Plans:default:Quota=1000/month");
         var key = await gateway.CreateAsync(new { owner = "acme" });
 
         var lines = await HangUpAsync(gateway, $"GET /x HTTP/1.1\r\nHost: a\r\n{key.Bearer}\r\n\r\n", () => Task.Delay(TimeSpan.FromSeconds(2)));

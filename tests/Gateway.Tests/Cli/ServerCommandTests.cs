@@ -21,6 +21,12 @@ public class ServerCommandTests : Scene
         (await Http.SendAsync("DELETE", made, null, write)).Expect(204);
         (await Http.GetAsync(made, read)).Expect(404);
 
+        var reports = Printed(@"(\S+/api/reports)");
+        Assert.Contains("sandbox.test", (await Http.GetAsync(url, Http.Bearer(Printed(@"Test +(\S+)")))).Body);
+        Assert.Contains("The plan starter does not include", (await Http.GetAsync(reports, read)).Expect(403).Body);
+        (await Http.SendAsync("PATCH", Printed(@"(\S+/api/owners/acme)"), Printed("-d '(.+)'"), boss)).Expect(200);
+        (await Http.GetAsync(reports, read)).Expect(200);
+
         await Wait.UntilAsync(async () => (await Http.GetAsync($"{Printed(@"Dashboard\s+(\S+)")}/api/alerts", boss)).Items.Count > 0);
         demo.Signal(Child.Terminate);
         await demo.EndAsync();

@@ -7,8 +7,10 @@ using System.Text.RegularExpressions;
 using Gateway.Configuration;
 using Gateway.Keys;
 using Gateway.Outcomes;
+using Gateway.Permissions;
 using Gateway.RateLimits;
 using Gateway.Time;
+using Gateway.Users;
 
 namespace Gateway.Tests.Configuration;
 
@@ -72,6 +74,7 @@ public class ReferenceTests
     private static IEnumerable<string> Rows(object section, string path) => SettingTypes.Members(section.GetType()).SelectMany(member => member.GetValue(section) switch
     {
         IReadOnlyDictionary<string, Plan> plans => Rows(plans["default"], $"{path}{member.Name}:<plan>:"),
+        IReadOnlyDictionary<string, JwtSettings> => Rows(new JwtSettings(), $"{path}{member.Name}:<issuer>:"),
         { } value when !SettingTypes.IsValue(value.GetType()) && value is not IEnumerable => Rows(value, $"{path}{member.Name}:"),
         var value => [$"| `{path}{member.Name}` | {(Show(value) is { Length: > 0 } shown ? $"`{shown}` " : "")}| {member.GetCustomAttribute<DescriptionAttribute>()!.Description.Replace("*", "\\*")} |\n"],
     });
@@ -79,6 +82,7 @@ public class ReferenceTests
     private static string? Show(object? value) => value switch
     {
         TimeSpan duration => Duration.Format(duration),
+        Scope scope => scope.Name(),
         bool flag => flag ? "true" : "false",
         IEnumerable list and not string => string.Join(", ", list.Cast<object>()),
         _ => value?.ToString(),
@@ -95,13 +99,13 @@ public class ReferenceTests
 
         if (SettingTypes.DictionaryItem(type) is { } entry)
         {
-            return new() { ["type"] = "object", ["additionalProperties"] = entry == typeof(string) ? Of("string", "boolean", "number") : Schema(entry, null) };
+            return new() { ["type"] = "object", ["additionalProperties"] = entry == typeof(string) ? Of("string", "boolean", "number", "array") : Schema(entry, null) };
         }
 
         if (SettingTypes.IsValue(type))
         {
             // Any value may be written as a string, and names in any letter case, so names are offered and not enforced.
-            var value = Of([.. type == typeof(bool) ? ["boolean"] : type.IsPrimitive || type == typeof(Version) ? ["number"] : type.IsDefined(typeof(FlagsAttribute)) ? ["array"] : Array.Empty<string>(), "string", .. type == declared ? [] : new[] { "null" }]);
+            var value = Of([.. type == typeof(bool) ? ["boolean"] : type.IsPrimitive || type == typeof(Version) ? ["number"] : type.IsDefined(typeof(FlagsAttribute)) || type == typeof(Grants) ? ["array"] : Array.Empty<string>(), "string", .. type == declared ? [] : new[] { "null" }]);
             value["examples"] = type.IsEnum ? JsonSerializer.SerializeToNode(Enum.GetNames(type)) : null;
             value["default"] = standard is bool or int or long ? JsonSerializer.SerializeToNode(standard) : Show(standard);
             value.Where(field => field.Value is null).ToList().ForEach(field => value.Remove(field.Key));

@@ -1,7 +1,7 @@
 using System.Net;
 using System.Text;
 using Gateway.Usage;
-using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Gateway.Tests.Deploy;
 
@@ -62,10 +62,8 @@ public class PlatformTests : Scene
             .. Text("database_type"), .. Text("Test"), .. Text("languages"), 0x00, 0x04, .. Text("description"), 0xE0,
         ];
         File.WriteAllBytes(Path.Combine(Folder, "v4.mmdb"), file);
-        using var services = new ServiceCollection().AddLogging().AddSingleton(TimeProvider.System)
-            .AddSingleton(() => new GeoSettings { Database = Path.Combine(Folder, "v4.mmdb") }).AddSingleton<Geography>().BuildServiceProvider();
-        var geography = services.GetRequiredService<Geography>();
-        geography.Refresh();
+        var geography = new Geography(NullLogger<Geography>.Instance);
+        geography.Refresh(new GeoSettings { Database = Path.Combine(Folder, "v4.mmdb") });
 
         Assert.Equal("DE", geography.Locate(IPAddress.Parse("203.0.113.7"), null)?.Country);
         Assert.Null(geography.Locate(IPAddress.Parse("2001:db8::7"), null));

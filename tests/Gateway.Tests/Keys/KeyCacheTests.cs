@@ -17,6 +17,7 @@ public class KeyCacheTests : Scene
     [InlineData("scope", "{}")]
     [InlineData("rate_limit", "\"fast\"")]
     [InlineData("allowed_ips", "[null]")]
+    [InlineData("permissions", "[\"a*b\"]")]
     public async Task Key_with_a_damaged_record_gets_503_and_the_others_work(string field, string json)
     {
         var redis = await Own(new RedisServer(NewFolder())).StartAsync();
@@ -28,7 +29,7 @@ public class KeyCacheTests : Scene
         await redis.RunAsync("SET", $"gateway:{{keys}}:key:{damaged.Id}", record.ToJsonString());
 
         var cache = gateway.Node.Get<KeyCache>();
-        var together = await Task.WhenAll(new[] { others[0], damaged, others[1] }.Select(key => cache.FindAsync(key.Id).AsTask()));
+        var together = await Task.WhenAll(new[] { others[0], damaged, others[1] }.Select(key => cache.Keys.FindAsync(key.Id).AsTask()));
 
         Assert.Equal([true, false, true], together.Select(lookup => lookup.Answered));
         Assert.Equal(503, await gateway.StatusAsync(damaged));
@@ -52,15 +53,15 @@ public class KeyCacheTests : Scene
         using var meter = new Meter("test");
         var cache = new KeyCache(gateway.Node.Get<IKeyStore>(), gateway.Node.Get<IOwnerStore>(), new KeySettings(), meter, NullLogger<KeyCache>.Instance);
         Action sweep = ofEverything ? cache.Clear : () => cache.Forget(new KeyChange("", "", [], Added: false) { Owners = ["acme"] });
-        int Sampled() => hashes.Take(40).Count(hash => cache.Peek(hash) is not null);
+        int Sampled() => hashes.Take(40).Count(hash => cache.Keys.Peek(hash) is not null);
 
         // Under a lock that the sweep held, a miss that began after the first removal would end after the last.
         await Wait.UntilAsync(async () =>
         {
-            await Task.WhenAll(hashes.Select(hash => cache.FindAsync(hash).AsTask()));
+            await Task.WhenAll(hashes.Select(hash => cache.Keys.FindAsync(hash).AsTask()));
             var sweeping = Task.Factory.StartNew(sweep, TaskCreationOptions.LongRunning);
             SpinWait.SpinUntil(() => Sampled() < 40, Wait.Patience);
-            var miss = cache.FindAsync("AAAAAAAAAAAA").AsTask();
+            var miss = cache.Keys.FindAsync("AAAAAAAAAAAA").AsTask();
             var left = Sampled();
             await Task.WhenAll(sweeping, miss);
             return left > 0;

@@ -44,12 +44,12 @@ public class RevocationTests(SharedRedis redis) : Scene
         await gateway.Node.Get<IChangeFeed>().WaitForNodesAsync(2);
 
         relay.IsCut = true;
-        var lookup = cache.FindAsync(key.Id);
-        cache.Forget([key.Id], keysWereAdded: false);
+        var lookup = cache.Keys.FindAsync(key.Id);
+        cache.Keys.Forget([key.Id], recordsWereAdded: false);
         relay.IsCut = false;
 
-        Assert.NotNull((await lookup).Key);
-        Assert.Null(cache.Peek(key.Id));
+        Assert.NotNull((await lookup).Found);
+        Assert.Null(cache.Keys.Peek(key.Id));
     }
 
     [Fact]
@@ -62,7 +62,7 @@ public class RevocationTests(SharedRedis redis) : Scene
         async Task<int> Lookups(Func<int, string> name, int count)
         {
             await server.RunAsync("CONFIG", "RESETSTAT");
-            Assert.All(await Task.WhenAll(Enumerable.Range(0, count).Select(i => cache.FindAsync(name(i)).AsTask())), found => Assert.True(found.Answered));
+            Assert.All(await Task.WhenAll(Enumerable.Range(0, count).Select(i => cache.Keys.FindAsync(name(i)).AsTask())), found => Assert.True(found.Answered));
             var stats = await server.RunAsync("INFO", "commandstats");
             int Calls(string command) => stats.Split($"cmdstat_{command}:calls=") is [_, var rest] ? int.Parse(rest.Split(',')[0]) : 0;
 
@@ -72,7 +72,7 @@ public class RevocationTests(SharedRedis redis) : Scene
 
         Assert.Equal(1, await Lookups(_ => key.Id, 500));
         Assert.InRange(await Lookups(_ => Token.NewId(), 15_000), 1, 1500);
-        Assert.NotNull(cache.Peek(key.Id));
+        Assert.NotNull(cache.Keys.Peek(key.Id));
     }
 
     private async Task<(KeyCache Cache, Relay Relay, TestGateway Gateway)> StartBehindRelayAsync()

@@ -20,14 +20,14 @@ public class ReachTests : Scene
     [InlineData(null, "ADMIN")]
     [InlineData("acme", "WRITE")]
     [InlineData("acme", "READ")]
-    public async Task Key_that_manages_nothing_may_only_ask_who_it_is(string? owner, string scope)
+    public async Task Key_that_manages_nothing_may_only_ask_who_it_is_and_revoke_itself(string? owner, string scope)
     {
         var gateway = await StartAsync();
-        var key = await gateway.CreateAsync(new { owner, scope });
         var paths = (await Http.GetAsync($"{gateway.Admin}/openapi.json")).Json["paths"]!.AsObject();
 
         foreach (var (method, path) in paths.SelectMany(path => path.Value!.AsObject().Select(call => (call.Key.ToUpperInvariant(), path.Key))))
         {
+            var key = await gateway.CreateAsync(new { owner, scope });
             var reply = await gateway.ApiAsync(method, path.Replace("{id}", key.Id).Replace("{owner}", "acme"), caller: key);
 
             reply.Expect(path == "/api/whoami" ? 200 : 403);

@@ -28,6 +28,7 @@ public class RightsTests : Scene
         ("PATCH /api/keys/{id}", """{"name":"b"}""", "200 403 200 403 401 404 401"),
         ("PATCH /api/keys/{id}", """{"suspended":true}""", "200 403 403 403 401 404 401"),
         ("DELETE /api/keys/{id}", null, "200 403 200 200 401 404 401"),
+        ("DELETE /api/keys/{id}?descendants=true", null, "200 403 200 200 401 404 401"),
         ("POST /api/keys/{id}/rotate", null, "201 403 201 403 401 404 401"),
         ("GET /api/keys/{id}/usage", null, LooksAtOwn),
         ("GET /api/keys/{id}/ips", null, LooksAtOwn),
@@ -85,6 +86,9 @@ public class RightsTests : Scene
         ("POST /owners/link", "name={owner}", "200 403 403 403 403 404 303"),
         ("POST /logout", "", "303 303 303 303 303 303 303"),
         ("DELETE /api/owners/{owner}/keys", null, "200 403 200 200 401 404 401"),
+
+        // By now the owner's own key is revoked.
+        ("DELETE /api/whoami", null, "200 200 401 401 401 200 401"),
     ];
 
     [Fact]
@@ -119,7 +123,7 @@ public class RightsTests : Scene
         var barred = await gateway.CreateAsync(new { owner, allowed_ips = new[] { "192.0.2.1" } });
         await gateway.StatusAsync(barred);
         await Wait.UntilAsync(() => gateway.Logged($"for key {barred.Id}") == 1);
-        var alert = (string)(await gateway.ApiAsync("GET", "/api/alerts")).Items[0]!["id"]!;
+        var alert = (string)(await gateway.ApiAsync("GET", $"/api/alerts?key_id={barred.Id}")).Items[0]!["id"]!;
         (await gateway.ApiAsync("PATCH", $"/api/owners/{owner}", new { suspended = kind == "suspended" })).Expect(200);
         var (bearer, session) = await EnterAsync(gateway, kind, owner);
 

@@ -3,6 +3,7 @@ namespace Gateway.Tests.Proxy;
 public class ForwardAuthTests : Scene
 {
     private static readonly string[] Identity = ["X-Gateway-Key-Id", "X-Gateway-Scope", "X-Gateway-Owner", "X-Gateway-Key-Name", "X-Gateway-Plan", "X-Gateway-Identity"];
+    private static readonly string[] LaterIdentity = ["X-Gateway-Permissions", "X-Gateway-Subject", "X-Gateway-Issuer", "X-Gateway-Test"];
 
     [Theory]
     [InlineData("nginx")]
@@ -121,17 +122,9 @@ public class ForwardAuthTests : Scene
     [InlineData("caddy", "Caddyfile")]
     public async Task Shipped_example_works_in_the_real_proxy(string proxy, string file)
     {
-        var (program, port) = (Outside.Program(proxy), Outside.FreePort());
         var gateway = await StartAsync($"Gateway:ForwardAuth:Proxy={proxy}");
-
-        // Only the ports and the log folder are changed.
-        var example = Write(file, File.ReadAllText(Outside.InRepository($"deploy/forward-auth/{file}"))
-            .Replace(":8000", $":{port}").Replace("127.0.0.1:8082", new Uri(gateway.Internal).Authority).Replace("127.0.0.1:5100", new Uri(Backend.Url).Authority).Replace("/var/log/nginx", Folder));
-        var folders = new Dictionary<string, string> { ["XDG_CONFIG_HOME"] = Folder, ["XDG_DATA_HOME"] = Folder };
-        await (proxy == "nginx"
-            ? Nginx.StartAsync(this, port, $"include {example};")
-            : Own(new Child(program, ["run", "--config", example], Folder, folders)).ListeningOnAsync(port));
-        var (url, key, writer) = ($"http://127.0.0.1:{port}", await gateway.CreateAsync(new { scope = "READ", owner = "José", rate_limit = "2/1m" }), await gateway.CreateAsync());
+        var url = await StartFrontAsync(proxy, file, gateway);
+        var (key, writer) = (await gateway.CreateAsync(new { scope = "READ", owner = "José", rate_limit = "2/1m" }), await gateway.CreateAsync());
 
         var allowed = await Http.GetAsync($"{url}/a%2Fb?x=%7E", key.Bearer, "X-Gateway-Scope: ADMIN", "X-Gateway-Identity: forged", "X_Gateway_Owner: forged", "X-Forwarded-Uri: /public/x");
         Assert.Equal(("/a%2Fb?x=%7E", key.Id, "READ", "Jos%C3%A9"), (allowed.Target, allowed.Echoed("X-Gateway-Key-Id"), allowed.Echoed("X-Gateway-Scope"), allowed.Echoed("X-Gateway-Owner")));
@@ -178,5 +171,70 @@ public class ForwardAuthTests : Scene
 
         await gateway.DisposeAsync();
         Assert.InRange((await Http.GetAsync($"{url}/public/x")).Status, 502, 503);
+    }
+
+    [Theory]
+    [InlineData("nginx", "nginx.conf")]
+    [InlineData("caddy", "Caddyfile")]
+    public async Task Shipped_example_passes_users_and_permissions_and_refuses_test_keys(string proxy, string file)
+    {
+        var provider = Own(await Provider.StartAsync());
+        var gateway = await StartAsync(
+        [
+            $"Gateway:ForwardAuth:Proxy={proxy}", $"Gateway:Jwt:users:Authority={provider.Url}", "Gateway:Jwt:users:Audience=api",
+            .. Route("invoices", "/invoices", "Metadata:Permissions=invoices:read", "Metadata:TestCluster=echo"),
+        ]);
+        var url = await StartFrontAsync(proxy, file, gateway);
+        var token = await provider.AccessTokenAsync("invoices:read");
+        var test = await gateway.CreateAsync(new { test = true, permissions = new[] { "*" } });
+
+        var ofUser = (await Http.GetAsync($"{url}/invoices", Http.Bearer(token))).Expect(200);
+        var ofKey = await Http.GetAsync($"{url}/invoices", (await gateway.CreateAsync()).Bearer);
+
+        Assert.Equal(["invoices:read", "reports", "users", ""], LaterIdentity.Select(name => ofUser.Echoed(name) ?? ""));
+        Assert.Equal($"Bearer {token}", ofUser.Echoed("Authorization"));
+        Assert.Equal("""["invoices:read"]""", ofKey.Expect(403).Json["error"]!["required_permissions"]!.ToJsonString());
+        (await Http.GetAsync($"{url}/invoices", test.Bearer)).Expect(403);
+    }
+
+    [Theory]
+    [InlineData("nginx", "nginx.conf")]
+    [InlineData("caddy", "Caddyfile")]
+    public async Task Proxy_that_does_not_know_the_later_headers_lets_no_client_forge_one(string proxy, string file)
+    {
+        var gateway = await StartAsync($"Gateway:ForwardAuth:Proxy={proxy}");
+        var url = await StartFrontAsync(proxy, file, gateway, without: [.. LaterIdentity, "-X-Gateway-*"]);
+        var key = await gateway.CreateAsync();
+
+        (await Http.GetAsync($"{url}/x", key.Bearer)).Expect(200);
+        foreach (var name in LaterIdentity)
+        {
+            (await Http.GetAsync($"{url}/x", key.Bearer, $"{name}: forged")).Expect(400);
+            (await Http.GetAsync($"{url}/public/x", $"{name.ToLowerInvariant()}: forged")).Expect(400);
+        }
+
+        Assert.Equal(1, Backend.Requests);
+    }
+
+    /// <summary>Runs a shipped example, with only its ports and its log folder changed.</summary>
+    /// <param name="without">Lines that hold one of these are left out.</param>
+    private async Task<string> StartFrontAsync(string proxy, string file, TestGateway gateway, string[]? without = null)
+    {
+        var program = Outside.Program(proxy);
+        var port = Outside.FreePort();
+        var lines = File.ReadLines(Outside.InRepository($"deploy/forward-auth/{file}")).Where(line => without?.Any(line.Contains) != true);
+        var example = Write(file, string.Join('\n', lines)
+            .Replace(":8000", $":{port}")
+            .Replace("127.0.0.1:8082", new Uri(gateway.Internal).Authority)
+            .Replace("127.0.0.1:5100", new Uri(Backend.Url).Authority)
+            .Replace("/var/log/nginx", Folder));
+        if (proxy == "nginx")
+        {
+            return await Nginx.StartAsync(this, port, $"include {example};");
+        }
+
+        var folders = new Dictionary<string, string> { ["XDG_CONFIG_HOME"] = Folder, ["XDG_DATA_HOME"] = Folder };
+        await Own(new Child(program, ["run", "--config", example], Folder, folders)).ListeningOnAsync(port);
+        return $"http://127.0.0.1:{port}";
     }
 }

@@ -89,6 +89,6 @@ public class RedisAccessTests : Scene
 
         Assert.All(names, name => Assert.StartsWith("mine:{", name));
         Assert.All(["limit:ip", "limit:key", "limit:owner", ":ips", "alert:", "sessions", "places", "wrong-secrets"], part => Assert.Contains(names, name => name.Contains(part)));
-        Assert.Equal(["audit", "format", "head", "index", "key", "owner", "owners"], lasting.Select(name => name.Replace("mine:{keys}:", "").Split(':')[0]).Distinct().Order());
+        Assert.Equal(["audit", "created-by", "format", "head", "index", "key", "owner", "owners"], lasting.Select(name => name.Replace("mine:{keys}:", "").Split(':')[0]).Distinct().Order());
     }
 }

@@ -101,6 +101,60 @@ public class UpgradeFrom11Tests(SharedRedis redis) : Scene
         Assert.Equal(429, await current.StatusAsync(key));
     }
 
+    [Fact]
+    public async Task What_an_old_node_would_misread_gets_409_while_it_is_live_and_then_keeps_it_out()
+    {
+        var settings = await SettingsAsync(onRedis: true);
+        var old = await Served.BootstrapAsync(this, Outside.Release("1.1"), settings);
+        var current = Own(await TestGateway.StartAsync(null, settings));
+        var key = await current.CreateAsync(new { owner = "acme" });
+        string[] permissions = ["invoices:read"];
+        (string Method, string Path, object Body)[] writes =
+        [
+            ("POST", "/api/keys", new { name = "a", permissions }),
+            ("POST", "/api/keys", new { name = "a", test = true }),
+            ("PATCH", $"/api/keys/{key.Id}", new { permissions = Array.Empty<string>() }),
+            ("POST", "/api/keys/import", new { keys = new[] { new { name = "a", sha256 = new string('a', 64), permissions } } }),
+            ("POST", "/api/owners/acme/portal-links", new { permissions }),
+        ];
+
+        foreach (var (method, path, body) in writes)
+        {
+            Assert.Contains("version 1.1", (await current.ApiAsync(method, path, body)).Expect(409).Body);
+        }
+
+        (await current.ApiAsync("PATCH", "/api/owners/acme", new { billing_day = 2 })).Expect(200);
+        Assert.Equal(200, await old.StatusAsync(key));
+        await old.StopAsync();
+        foreach (var (method, path, body) in writes)
+        {
+            Assert.InRange((await current.ApiAsync(method, path, body)).Status, 200, 201);
+        }
+
+        Assert.Contains("Upgrade the gateway", (await Child.Of(Outside.Release("1.1"), Folder, settings).EndAsync(1)).Errors);
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Descendants_that_an_old_node_made_are_found(bool onRedis)
+    {
+        var settings = await SettingsAsync(onRedis);
+        var old = await Served.BootstrapAsync(this, Outside.Release("1.1"), settings);
+        var leaked = await old.CreateAsync(new { name = "Leaked", owner = "acme" });
+        var child = await (old with { OperatorToken = leaked.Token }).CreateAsync();
+        var filler = Enumerable.Range(0, 1000).Select(number => new { name = "Key", sha256 = $"{number:x64}" });
+        (await old.ApiAsync("POST", "/api/keys/import", new { keys = filler })).Expect(200);
+        var grandchild = await (old with { OperatorToken = child.Token }).CreateAsync();
+        await old.StopAsync();
+        var current = Own(await TestGateway.StartAsync(null, settings));
+
+        var reply = await current.ApiAsync("DELETE", $"/api/keys/{leaked.Id}?descendants=true");
+
+        Assert.Equal(2, (int?)reply.Json["revoked_descendants"]);
+        Assert.Equal(401, await current.StatusAsync(grandchild));
+    }
+
     private async Task<Dictionary<string, string>> SettingsAsync(bool onRedis, params string[] changes) =>
         Settings([.. Usual(), await redis.OrEmbeddedAsync(onRedis), "Gateway:Store:Timeout=10s", .. changes]);
 }

@@ -30,11 +30,21 @@ internal sealed class Provider : IAsyncDisposable
             .Select(setting => $"Gateway:Dashboard:Oidc:{setting}"),
     ];
 
+    public string Url => _app.Urls.First();
+
     public static async Task<Provider> StartAsync()
     {
         var provider = new Provider();
         provider._app = await Backend.ServeAsync(app => app.UseAuthentication(), builder => builder.Services.AddOpenIddict().AddServer(provider.Configure));
         return provider;
+    }
+
+    /// <summary>An access token for the audience api, by the client credentials flow.</summary>
+    public async Task<string> AccessTokenAsync(string scope)
+    {
+        var form = $"grant_type=client_credentials&client_id=reports&client_secret={Secret}&scope={Uri.EscapeDataString(scope)}";
+        var reply = await Http.SendAsync("POST", $"{Url}/token", form, "Content-Type: application/x-www-form-urlencoded");
+        return (string)reply.Expect(200).Json["access_token"]!;
     }
 
     public ValueTask DisposeAsync() => _app.DisposeAsync();
@@ -51,6 +61,7 @@ internal sealed class Provider : IAsyncDisposable
     {
         server.SetAuthorizationEndpointUris("authorize").SetTokenEndpointUris("token").AllowAuthorizationCodeFlow().RequireProofKeyForCodeExchange();
         server.AddSigningCredentials(_signer).AddEphemeralEncryptionKey().RegisterScopes("profile", "email").EnableDegradedMode();
+        server.AllowClientCredentialsFlow().DisableAccessTokenEncryption().RegisterScopes("invoices:read", "invoices:write");
         server.UseAspNetCore().DisableTransportSecurityRequirement();
         On<ValidateAuthorizationRequestContext>(server, context => Assert.Equal("dashboard", context.ClientId));
         On<ValidateTokenRequestContext>(server, context => Assert.Equal(Secret, context.Request.ClientSecret));
@@ -59,6 +70,14 @@ internal sealed class Provider : IAsyncDisposable
             Claim[] claims = [new("sub", Email), new("email", Email), .. Groups.Select(group => new Claim("groups", group))];
             var person = new ClaimsPrincipal(new ClaimsIdentity(claims, "test"));
             context.SignIn(person.SetScopes(context.Request.GetScopes()).SetDestinations(_ => ["id_token"]));
+        });
+        On<HandleTokenRequestContext>(server, context =>
+        {
+            if (context.Request.IsClientCredentialsGrantType())
+            {
+                var client = new ClaimsPrincipal(new ClaimsIdentity([new Claim("sub", "reports"), new Claim("org_id", "acme")], "test"));
+                context.SignIn(client.SetScopes(context.Request.GetScopes()).SetResources("api").SetDestinations(_ => ["access_token"]));
+            }
         });
         On<ApplyTokenResponseContext>(server, context => context.Response.IdToken = Falsify(context.Response.IdToken));
     }

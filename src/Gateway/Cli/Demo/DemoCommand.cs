@@ -12,6 +12,8 @@ namespace Gateway.Cli.Demo;
 /// <summary>The real gateway on a throwaway store, in front of a small service.</summary>
 internal static class DemoCommand
 {
+    private const string ToPro = """'{"plan":"pro"}'""";
+
     // Whatever the environment says, the demo must not put its keys in a real store, or its traffic on a real backend or webhook.
     private static readonly string[] NeverInherited = ["ConnectionStrings", "ReverseProxy", "Gateway:DataDirectory", "Gateway:Alerts"];
 
@@ -24,8 +26,9 @@ internal static class DemoCommand
             var folder = Directory.CreateTempSubdirectory("gateway-demo-");
             try
             {
-                await using var backend = await DomainService.StartAsync();
-                await using var node = await GatewayNode.StartAsync(Settings(folder.FullName, backend.Urls.First()));
+                await using var backend = await DomainService.StartAsync("example.com", "example.org");
+                await using var sandbox = await DomainService.StartAsync("sandbox.test", "pending.test");
+                await using var node = await GatewayNode.StartAsync(Settings(folder.FullName, backend.Urls.First(), sandbox.Urls.First()));
                 var proxy = Reachable(node.UrlOf(Listener.Proxy));
                 Console.WriteLine(await WelcomeAsync(node, proxy));
 
@@ -45,7 +48,7 @@ internal static class DemoCommand
 
     private static string Reachable(string url) => Dashboard.CurlLine.WithHost(url, "localhost");
 
-    private static SettingsSource Settings(string folder, string backend)
+    private static SettingsSource Settings(string folder, string backend, string sandbox)
     {
         var variables = new Dictionary<string, string>(StringComparer.OrdinalIgnoreCase)
         {
@@ -56,6 +59,12 @@ internal static class DemoCommand
             ["Gateway:Shutdown:Drain"] = "1s",
             ["Gateway:RateLimits:Plans:starter:Quota"] = "1000/month",
             ["Gateway:RateLimits:Plans:pro:Quota"] = "5000/day, 100000/month",
+            ["Gateway:RateLimits:Plans:default:Permissions"] = "none",
+            ["Gateway:RateLimits:Plans:starter:Permissions"] = "none",
+            ["Gateway:RateLimits:Plans:pro:Permissions"] = "reports:read",
+            ["ReverseProxy:Routes:reports:Metadata:Permissions"] = "reports:read",
+            ["ReverseProxy:Routes:domains:Metadata:TestCluster"] = "sandbox",
+            ["ReverseProxy:Clusters:sandbox:Destinations:one:Address"] = sandbox,
             ["ReverseProxy:Routes:billing:Metadata:Cost"] = "5",
 
             ["Logging:LogLevel:Default"] = "Error",
@@ -63,7 +72,11 @@ internal static class DemoCommand
             ["ReverseProxy:Routes:billing:Metadata:Scope"] = "ADMIN",
             ["ReverseProxy:Routes:status:AuthorizationPolicy"] = "anonymous",
         };
-        foreach (var (route, path) in new[] { ("domains", "/api/domains/{**rest}"), ("billing", "/api/billing/{**rest}"), ("status", "/status") })
+        (string Id, string Path)[] routes =
+        [
+            ("domains", "/api/domains/{**rest}"), ("billing", "/api/billing/{**rest}"), ("reports", "/api/reports"), ("status", "/status"),
+        ];
+        foreach (var (route, path) in routes)
         {
             variables[$"ReverseProxy:Routes:{route}:ClusterId"] = "domains";
             variables[$"ReverseProxy:Routes:{route}:Match:Path"] = path;
@@ -89,6 +102,7 @@ internal static class DemoCommand
         var admin = await Create(new() { Name = "Acme admin", Owner = "acme", Scope = "ADMIN" });
         var write = await Create(new() { Name = "Acme backend", Owner = "acme", Scope = "WRITE" });
         var read = await Create(new() { Name = "Acme reports", Owner = "acme", Scope = "READ" });
+        var test = await Create(new() { Name = "Acme tests", Owner = "acme", Scope = "WRITE", Test = true });
         await SampleTraffic.AddHistoryAsync(node.Get<OwnerService>(), node.Get<ILedger>(), TimeProvider.System.Today());
         var dashboard = Reachable(node.UrlOf(Listener.Admin));
         var link = await node.Get<PortalLinks>().CreateAsync(Caller.Bootstrap, "acme", new PortalLinkRequest(), dashboard);
@@ -99,11 +113,18 @@ internal static class DemoCommand
               READ      {read}
               WRITE     {write}
               ADMIN     {admin}
+              Test      {test}
               Operator  {boss}
 
             Try it
               curl -H "Authorization: Bearer {read}" {proxy}/api/domains
-              The first three keys are those of acme, a customer with 1,000 units a month. Add -i to see X-Quota-Remaining fall.
+              The first four keys are those of acme, a customer with 1,000 units a month. Add -i to see X-Quota-Remaining fall.
+              The test key gets a sandbox's domains from the same address, and is never billed.
+
+            A permission that only the pro plan has
+              curl -H "Authorization: Bearer {read}" {proxy}/api/reports
+              That is refused. Move acme to pro, and try it again:
+              curl -X PATCH -H "Authorization: Bearer {boss}" -d {ToPro} {dashboard}/api/owners/acme
 
             Dashboard
               {dashboard}  Sign in with the operator key.

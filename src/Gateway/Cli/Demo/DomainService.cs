@@ -14,18 +14,18 @@ internal sealed record DomainFields(string? Name, string? Status);
 internal sealed partial class DomainJson : JsonSerializerContext;
 
 /// <summary>The demo's backend. It knows nothing of keys: it keeps each caller's domains apart by the identity headers alone.</summary>
-internal sealed class DomainService
+internal sealed class DomainService(string activeDomain, string pendingDomain)
 {
     private const int MaxDomains = 10_000;
 
     private readonly Lock _lock = new();
     private readonly List<(string Tenant, Domain Domain)> _domains =
     [
-        ("owner:acme", new("dom_abc123", "example.com", "active")),
-        ("owner:acme", new("dom_def456", "example.org", "pending")),
+        ("owner:acme", new("dom_abc123", activeDomain, "active")),
+        ("owner:acme", new("dom_def456", pendingDomain, "pending")),
     ];
 
-    public static async Task<WebApplication> StartAsync()
+    public static async Task<WebApplication> StartAsync(string activeDomain, string pendingDomain)
     {
         var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
         builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
@@ -35,9 +35,10 @@ internal sealed class DomainService
         });
         builder.Services.AddRoutingCore().AddSingleton<IHostLifetime, Hosting.NoSignals>();
         var app = builder.Build();
-        var service = new DomainService();
+        var service = new DomainService(activeDomain, pendingDomain);
         app.MapGet("/status", () => Results.Text("""{"status":"ok"}""", "application/json"));
         app.MapGet("/api/billing", () => Results.Text("""{"balance":0}""", "application/json"));
+        app.MapGet("/api/reports", () => Results.Text("""{"visits":1204}""", "application/json"));
         app.Map("/api/domains/{id?}", async (HttpRequest request, string? id) => service.Handle(request, id, await ReadAsync(request)));
         await app.StartAsync();
         return app;

@@ -143,7 +143,7 @@ internal static class Backup
             foreach (var key in page["items"]!.AsArray().Cast<JsonObject>())
             {
                 await writer.WriteAsync(count == 0 ? $"{{\"format\":\"{Format}\",\"version\":{version},\"keys\":[\n" : ",\n");
-                await writer.WriteAsync(Only(key, field => field.Value is not (null or JsonArray { Count: 0 })));
+                await writer.WriteAsync(Only(key, SaysSomething));
                 count++;
             }
         }
@@ -181,6 +181,10 @@ internal static class Backup
 
         await writer.WriteAsync("\n]");
     }
+
+    // An empty list is the default of every field but permissions, where it is nothing and the default is the plan's.
+    private static bool SaysSomething(KeyValuePair<string, JsonNode?> field) =>
+        field.Value is JsonArray { Count: 0 } ? field.Key == "permissions" : field.Value is not null;
 
     private static bool SaysMoreThanItsKeys(JsonObject owner) =>
         ApiClient.Read<OwnerView>(owner) is not { Plan: null, Quota: null, BillingDay: OwnerRecord.FirstOfMonth, Suspended: false, Metadata.Count: 0, ActiveKeys: > 0 };

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Buffers.Text;
 using System.Text.RegularExpressions;
 using CsvHelper;
@@ -14,10 +15,13 @@ internal static partial class CsvKeys
     private const int MaxHeaderLength = 4096;
 
     private static readonly string[] Columns =
-        ["key", "sha256", "name", "owner", "scope", "plan", "expires_at", "allowed_ips", "enabled", "active", "disabled", "suspended"];
+        ["key", "sha256", "name", "owner", "scope", "plan", "expires_at", "allowed_ips", "permissions", "enabled", "active", "disabled", "suspended"];
 
     /// <summary>The columns of true or false, each with the value that means that the key must not work.</summary>
     private static readonly (string Column, bool Blocks)[] Switches = [("enabled", false), ("active", false), ("disabled", true), ("suspended", true)];
+
+    // A permission may hold these, so a list that was joined in another way would pass as one odd name.
+    private static readonly SearchValues<char> NotSeparators = SearchValues.Create(";|[]{}\"'");
 
     public static void Read(string text, ImportFile file)
     {
@@ -109,7 +113,14 @@ internal static partial class CsvKeys
             Plan = Cell("plan"),
             ExpiresAt = Cell("expires_at"),
             AllowedIps = Cell("allowed_ips")?.Split([',', ';', ' '], StringSplitOptions.RemoveEmptyEntries),
+            Permissions = Cell("permissions")?.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries),
         };
+        if (Cell("permissions")?.ContainsAny(NotSeparators) == true)
+        {
+            file.Fault(line, "join permissions by commas or spaces, with no brackets, quotes, semicolons or bars");
+            return;
+        }
+
         foreach (var (column, blocks) in Switches.Where(each => header.Contains(each.Column)))
         {
             var value = Cell(column) is null && blocks ? false : ReadSwitch(Cell(column));
@@ -190,7 +201,7 @@ internal static partial class CsvKeys
         MalformedData = badQuotes,
     });
 
-    [GeneratedRegex("expir|revok|status|abled|active|allowed|route|limit|until|deleted|block|suspend|ban|lock|whitelist|blacklist|quota|ttl|valid")]
+    [GeneratedRegex("expir|revok|status|abled|active|allowed|route|limit|until|deleted|block|suspend|ban|lock|whitelist|blacklist|quota|ttl|valid|permi|grant|sandbox|^(is)?test$")]
     private static partial Regex Restriction();
 
     [GeneratedRegex(@"\A(#|```|=""|[0-9]([.,][0-9]+)?E\+[0-9]+\z)|\A[^$]*\s")]

@@ -6,6 +6,7 @@ using System.Text.Json.Serialization;
 using Gateway.Keys.Transfer;
 using Gateway.Management;
 using Gateway.Outcomes;
+using Gateway.Permissions;
 
 namespace Gateway.Cli.Transfer;
 
@@ -93,6 +94,7 @@ internal static class ImportCommand
         ["status"] = row.Key switch { { RevokedAt: not null } => "revoked", { Suspended: true } => "suspended", _ => "active" },
         ["expires_at"] = row.Key.ExpiresAt,
         ["allowed_ips"] = row.Key.AllowedIps is { Length: > 0 } addresses ? string.Join(", ", addresses) : null,
+        ["permissions"] = row.Key.Permissions is null ? null : string.Join(", ", row.Key.Permissions.DefaultIfEmpty(Permission.None)),
     };
 
     private static async Task<JsonNode> ImportAsync(ApiClient api, ImportFile file, bool dryRun)

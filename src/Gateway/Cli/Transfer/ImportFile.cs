@@ -139,7 +139,9 @@ internal sealed partial class ImportFile
     private static string Facts(PortableKey key)
     {
         var addresses = string.Join(',', key.AllowedIps ?? []);
-        return string.Join('\n', key.Id, key.Owner, key.Scope?.ToUpperInvariant(), key.Plan, key.ExpiresAt, key.RevokedAt, key.Suspended == true, addresses);
+        var permissions = key.Permissions is null ? null : $"[{string.Join(',', key.Permissions.Order())}]";
+        return string.Join(
+            '\n', key.Id, key.Owner, key.Scope?.ToUpperInvariant(), key.Plan, key.ExpiresAt, key.RevokedAt, key.Suspended == true, addresses, permissions);
     }
 
     private void Count()

@@ -1,5 +1,4 @@
 using System.Text.Json;
-using Microsoft.AspNetCore.Routing.Constraints;
 using Microsoft.AspNetCore.Routing.Patterns;
 using Yarp.ReverseProxy.Configuration;
 
@@ -31,7 +30,7 @@ internal static class MatchRules
         }
         catch (Exception error) when (error is InvalidOperationException or RouteCreationException or ArgumentException)
         {
-            problems.Add($"{path}:Match:Path", error.Message);
+            problems.Add($"{path}:Match:Path", error.GetBaseException().Message);
             return null;
         }
 
@@ -63,9 +62,7 @@ internal static class MatchRules
         {
             foreach (var reference in parameter.ParameterPolicies)
             {
-                // A regular expression is parsed only when it is first used.
-                var regex = policies.Create(parameter, reference) as RegexRouteConstraint;
-                _ = regex?.Constraint.IsMatch("");
+                _ = policies.Create(parameter, reference);
             }
         }
     }

@@ -3,6 +3,9 @@ namespace Gateway.Configuration.Routes;
 /// <summary>Checks the names that the gateway reads in a route's or a cluster's <c>Metadata</c>, where any other name is allowed too.</summary>
 internal static class MetadataRules
 {
+    // Names that are one slip from these, such as Host and Accepts, were valid before these meant anything.
+    private static readonly string[] LaterNames = [RoutePolicy.CostName, RoutePolicy.AcceptName, RoutePolicy.TestClusterName];
+
     /// <param name="faultIn">For a known name and its value, what is wrong, or null.</param>
     public static void Check(
         IReadOnlyDictionary<string, string>? metadata, string path, string[] known, Func<string, string, string?> faultIn, Problems problems)
@@ -15,9 +18,8 @@ internal static class MetadataRules
             }
 
             var at = $"{path}:Metadata:{name}";
-            // Host and Post are one slip from Cost, and were valid before it meant anything.
-            var isNearCost = meant == RoutePolicy.CostName && !name.Equals(meant, StringComparison.OrdinalIgnoreCase);
-            if (isNearCost || !Spelling.IsOneSlipFrom(name, meant))
+            var mayBeOlder = LaterNames.Contains(meant) && !name.Equals(meant, StringComparison.OrdinalIgnoreCase);
+            if (mayBeOlder || !Spelling.IsOneSlipFrom(name, meant))
             {
                 // This may well be another program's.
                 problems.Warnings.Add($"{at} means nothing to the gateway. Did you mean {meant}?");

@@ -1,6 +1,7 @@
 using System.Globalization;
 using Gateway.Keys;
 using Gateway.Outcomes;
+using Gateway.Permissions;
 using Gateway.RateLimits;
 using Gateway.Rollout;
 using Yarp.ReverseProxy.Configuration;
@@ -8,15 +9,26 @@ using Yarp.ReverseProxy.Configuration;
 namespace Gateway.Configuration.Routes;
 
 /// <summary>What a route asks of a request. It travels with the route's endpoint, so a reload cannot part the two.</summary>
-internal sealed record RoutePolicy(RouteConfig Config)
+internal sealed class RoutePolicy(RouteConfig config)
 {
     public const string ScopeName = "Scope";
     public const string LimitName = "RateLimit";
     public const string EnforcementName = "Enforcement";
 
     public const string CostName = "Cost";
+    public const string PermissionsName = "Permissions";
+    public const string AcceptName = "Accept";
+    public const string TestClusterName = "TestCluster";
+
+    /// <summary>Stands for API keys among what a route accepts. Every other word there is an issuer's name.</summary>
+    public const string KeyCredential = "key";
 
     private const int MaxCost = 1_000_000;
+
+    public RouteConfig Config => config;
+
+    /// <summary>A list of this route alone, made once.</summary>
+    public RoutePolicy[] Alone => field ??= [this];
 
     public string Id => Config.RouteId;
 
@@ -27,6 +39,15 @@ internal sealed record RoutePolicy(RouteConfig Config)
 
     /// <summary>Null when the method decides.</summary>
     public Scope? Scope { get; private init; }
+
+    /// <summary>A caller needs all of them.</summary>
+    public string[] Permissions { get; private init; } = [];
+
+    /// <summary>Null when it takes keys and every issuer's tokens.</summary>
+    public string[]? Accept { get; private init; }
+
+    /// <summary>Null when it takes no test keys.</summary>
+    public string? TestCluster { get; private init; }
 
     public RouteLimit? Limit { get; private init; }
 
@@ -66,12 +87,20 @@ internal sealed record RoutePolicy(RouteConfig Config)
         {
             IsAnonymous = IsOpen(route),
             Scope = Scopes.Parse(Metadata(ScopeName)),
+            Permissions = Permission.ParseRequired(Metadata(PermissionsName) ?? Permission.None),
+            Accept = Metadata(AcceptName)?.Split(',', StringSplitOptions.TrimEntries),
+            TestCluster = Metadata(TestClusterName),
             Limit = limits.All.Count > 0 ? new RouteLimit(route.RouteId, limits) : null,
             Enforcement = Metadata(EnforcementName) is { } mode ? ParseEnforcement(mode) : null,
             Cost = ParseCost(Metadata(CostName) ?? "1"),
             Transforms = OwnTransforms.Of(route),
         };
     }
+
+    /// <summary>YARP's metadata holds only strings. These two may be written as lists all the same.</summary>
+    public static bool IsListInMetadata(string path) =>
+        path.EndsWith($":Metadata:{PermissionsName}", StringComparison.OrdinalIgnoreCase)
+        || path.EndsWith($":Metadata:{AcceptName}", StringComparison.OrdinalIgnoreCase);
 
     public static bool IsOpen(RouteConfig route) => "anonymous".Equals(route.AuthorizationPolicy, StringComparison.OrdinalIgnoreCase);
 
@@ -83,6 +112,9 @@ internal sealed record RoutePolicy(RouteConfig Config)
 
     /// <exception cref="FormatException">Lists the values.</exception>
     public static Enforcement ParseEnforcement(string text) => (Enforcement)SettingTypes.Parse(typeof(Enforcement), text);
+
+    /// <param name="credential"><see cref="KeyCredential"/>, or an issuer's name.</param>
+    public bool Takes(string credential) => Accept is null || Accept.Contains(credential, StringComparer.OrdinalIgnoreCase);
 }
 
 /// <summary>Where a route's own transforms take the place of what the gateway does for every other route.</summary>

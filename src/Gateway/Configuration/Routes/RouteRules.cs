@@ -1,5 +1,3 @@
-using Gateway.Keys;
-using Gateway.RateLimits;
 using Microsoft.AspNetCore.Routing.Patterns;
 using Yarp.ReverseProxy.Configuration;
 using Yarp.ReverseProxy.Transforms.Builder;
@@ -11,9 +9,8 @@ internal static class RouteRules
 {
     public const string AddressHelp = "write an http:// or https:// URL with no user, query or spaces, such as http://localhost:5100";
 
-    private static readonly string[] MetadataNames = [RoutePolicy.ScopeName, RoutePolicy.LimitName, RoutePolicy.EnforcementName, RoutePolicy.CostName];
     private static readonly Lazy<ServiceProvider> Yarp = new(() =>
-        new ServiceCollection().AddLogging().AddReverseProxy().Services.AllowAnyMethod().BuildServiceProvider());
+        new ServiceCollection().AddLogging().AddReverseProxy().Services.AllowAnyMethod().AddBoundedRegexConstraint().BuildServiceProvider());
 
     public static bool IsAddress(string? address)
     {
@@ -27,23 +24,24 @@ internal static class RouteRules
         return isPrintable && address.StartsWith($"{url.Scheme}://", StringComparison.OrdinalIgnoreCase);
     }
 
-    /// <param name="forwards">False when another proxy may do the forwarding, so that a route needs no cluster.</param>
-    public static async Task CheckAsync(IReadOnlyList<RouteConfig> routes, IReadOnlyList<ClusterConfig> clusters, bool forwards, Problems problems)
+    public static async Task CheckAsync(IReadOnlyList<RouteConfig> routes, IReadOnlyList<ClusterConfig> clusters, GatewaySettings gateway, Problems problems)
     {
+        // Where another proxy may do the forwarding, a route needs no cluster.
+        var forwards = gateway.ForwardAuth.Proxy is null;
         var validator = Yarp.Value.GetRequiredService<IConfigValidator>();
-        var clusterIds = clusters.Select(cluster => cluster.ClusterId).ToHashSet(StringComparer.OrdinalIgnoreCase);
+        var clustersById = clusters.ToDictionary(cluster => cluster.ClusterId, StringComparer.OrdinalIgnoreCase);
         var matches = new Dictionary<string, string>(StringComparer.OrdinalIgnoreCase);
         foreach (var route in routes)
         {
             var path = $"ReverseProxy:Routes:{route.RouteId}";
-            if (string.IsNullOrEmpty(route.ClusterId) ? forwards : !clusterIds.Contains(route.ClusterId))
+            if (string.IsNullOrEmpty(route.ClusterId) ? forwards : !clustersById.ContainsKey(route.ClusterId))
             {
                 var fault = string.IsNullOrEmpty(route.ClusterId) ? "name a cluster" : $"there is no cluster named {route.ClusterId}";
-                problems.Add($"{path}:ClusterId", $"{fault}; {Spelling.Suggest(route.ClusterId ?? "", clusterIds)}");
+                problems.Add($"{path}:ClusterId", $"{fault}; {Spelling.Suggest(route.ClusterId ?? "", clustersById.Keys)}");
             }
 
             CheckPolicies(route, path, problems);
-            MetadataRules.Check(route.Metadata, path, MetadataNames, (name, value) => FaultInMetadata(route, name, value), problems);
+            new RouteMetadataRules(route, clustersById, gateway).Check(path, problems);
             if (route.Match is null)
             {
                 problems.Add($"{path}:Match", "give the route a Match with a Path or Hosts");
@@ -72,6 +70,7 @@ internal static class RouteRules
         {
             var path = $"ReverseProxy:Clusters:{cluster.ClusterId}";
             CheckCluster(cluster, path, problems);
+            InventedRules.WarnOfCluster(cluster, path, problems);
             if (await validator.ValidateClusterAsync(cluster with { Destinations = null }) is { Count: > 0 } errors)
             {
                 problems.Add(path, Join(errors));
@@ -82,7 +81,8 @@ internal static class RouteRules
     private static RouteConfig WithoutPolicies(RouteConfig route) =>
         route with { AuthorizationPolicy = null, RateLimiterPolicy = null, OutputCachePolicy = null, TimeoutPolicy = null, CorsPolicy = null };
 
-    private static string? FaultIn(Action build)
+    /// <returns>Why it cannot be built, or null.</returns>
+    public static string? FaultIn(Action build)
     {
         try
         {
@@ -126,22 +126,6 @@ internal static class RouteRules
             problems.Add($"{path}:Timeout", "use at most 24d");
         }
     }
-
-    private static string? FaultInMetadata(RouteConfig route, string name, string value) => name switch
-    {
-        RoutePolicy.LimitName => FaultIn(() => Limits.Parse(value)),
-        RoutePolicy.EnforcementName => FaultIn(() => RoutePolicy.ParseEnforcement(value)),
-        RoutePolicy.CostName => FaultIn(() => RoutePolicy.ParseCost(value)),
-        _ => FaultInScope(route, Scopes.Parse(value)),
-    };
-
-    private static string? FaultInScope(RouteConfig route, Scope? scope) => scope switch
-    {
-        null => "use READ, WRITE or ADMIN",
-        _ when RoutePolicy.IsOpen(route) => "an anonymous route checks no key; remove the scope or the AuthorizationPolicy",
-        Scope.Read when route.Match?.Methods is not { Count: > 0 } => "READ would open every method to READ keys; list the ones you mean in Match:Methods",
-        _ => null,
-    };
 
     private static void CheckCluster(ClusterConfig cluster, string path, Problems problems)
     {

@@ -17,7 +17,25 @@ internal static class RouteWarnings
             if (PlaceOfKeysIn(match, gateway.Credentials) is { } place)
             {
                 yield return $"{path} looks at {place}, but keys are taken out before routing, so a request with a key goes to another route. "
-                    + "To serve clients with and without keys on one path, set Metadata:Enforcement to Optional.";
+                    + "To serve users' JWTs beside keys, set Gateway:Jwt. For clients with neither, set Metadata:Enforcement to Optional.";
+            }
+
+            if (IdentityHeaderIn(match) is { } identity)
+            {
+                yield return $"{path} looks at {identity}, which has no effect: the gateway adds it only after routing, and drops a client's own. "
+                    + "To keep a route for some plans or callers, give it Metadata:Permissions.";
+            }
+
+            if (route.TestCluster?.Equals(route.Config.ClusterId, StringComparison.OrdinalIgnoreCase) == true)
+            {
+                yield return $"ReverseProxy:Routes:{route.Id}:Metadata:TestCluster is the route's live cluster, "
+                    + "so its backend must tell test keys apart by X-Gateway-Test. They are never billed.";
+            }
+
+            if (BoundedRegexConstraint.CanBacktrack(match.Path))
+            {
+                yield return $"{path}:Path has a regular expression with a lookaround or a backreference, which can be slow. "
+                    + "A path that it cannot settle quickly gets 400.";
             }
 
             foreach (var method in (match.Methods ?? []).Except(UsualMethods, StringComparer.OrdinalIgnoreCase))
@@ -45,6 +63,9 @@ internal static class RouteWarnings
             }
         }
     }
+
+    private static string? IdentityHeaderIn(RouteMatch match) =>
+        match.Headers?.Select(header => header.Name).FirstOrDefault(name => name.StartsWith("X-Gateway-", StringComparison.OrdinalIgnoreCase));
 
     private static string? PlaceOfKeysIn(RouteMatch match, CredentialSettings places)
     {

@@ -35,7 +35,8 @@ internal static class YarpConfig
     {
         var path = $"ReverseProxy:Clusters:{cluster.ClusterId}";
         var tls = settings.BackendTls.GetValueOrDefault(cluster.ClusterId)?.Version;
-        var ofClient = $"{VersionOf(settings, $"{path}:HttpClient")} {settings.Gateway.Backends.IdleTimeout} {tls}";
+        var backends = settings.Gateway.Backends;
+        var ofClient = $"{VersionOf(settings, $"{path}:HttpClient")} {backends.IdleTimeout} {backends.ConnectTimeout} {tls}";
         return cluster with
         {
             Metadata = With(With(cluster.Metadata, Version, VersionOf(settings, path)), OfClient, ofClient),

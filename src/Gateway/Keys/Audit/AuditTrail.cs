@@ -39,7 +39,7 @@ internal sealed class AuditTrail(IAuditStore store, IKeyStore keyStore, KeyServi
     private async Task<AuditEntry[]> ForOwnerAsync(Caller caller, IReadOnlyList<AuditEntry> entries)
     {
         var current = await keyStore.FindAsync([.. entries.Select(entry => entry.KeyId)]);
-        bool IsOwn(AuditEntry entry, int at) => entry.Owner == caller.Tenant || (current[at] is { } key && caller.Sees(key));
+        bool IsOwn(AuditEntry entry, int at) => (entry.Owner is not null && caller.SeesOwner(entry.Owner)) || (current[at] is { } key && caller.Sees(key));
 
         return [.. entries.Where(IsOwn).Select(WithoutOperatorDetails)];
     }

@@ -1,5 +1,4 @@
 using Gateway.Outcomes;
-using Gateway.Store;
 using Gateway.Time;
 using Gateway.Tokens;
 
@@ -9,34 +8,35 @@ namespace Gateway.Keys.Caching;
 internal readonly record struct Verification(Outcome Outcome, CachedKey? Key = null);
 
 /// <summary>Says whether a token opens an active key. With a warm cache it neither waits nor calls the store.</summary>
-internal sealed class KeyVerifier(KeyCache cache, IChangeFeed feed, IStoreHealth health, TimeProvider time)
+internal sealed class KeyVerifier(KeyCache cache, IChangeFeed feed, CacheTrust trust, TimeProvider time)
 {
-    private const int MaxFeedReads = 3;
-
     /// <summary>Whether a token of another shape than ours can be a key at all.</summary>
     public bool HasImportedKeys => feed.Revision is not { Imported: 0 };
 
     public ValueTask<Verification> VerifyAsync(Token token)
     {
         // With a warm cache the answer is there at once, and an async method would cost more than the check itself.
-        var byId = token.Id is { } id ? FindAsync(id) : new(Lookup.NotFound);
+        var byId = token.Id is { } id ? FindAsync(id) : new(Lookup<CachedKey>.NotFound);
         return byId.IsCompletedSuccessfully ? JudgeAsync(token, byId.Result) : JudgeLaterAsync(token, byId);
     }
+
+    /// <summary>Checking this token would cost the store nothing.</summary>
+    public bool IsCached(Token token) => cache.Keys.Peek(token.Id ?? token.HashHex()) is not null;
 
     /// <summary>The present state of a key whose token was checked earlier, for a stream or a session.</summary>
     public async ValueTask<Verification> RecheckAsync(string name)
     {
         var lookup = await FindAsync(name);
-        return lookup.Key is { } key ? StateOf(key) : Absent(lookup.Answered, Outcome.UnknownKey);
+        return lookup.Found is { } key ? StateOf(key) : Absent(lookup.Answered, Outcome.UnknownKey);
     }
 
     private static Verification Absent(bool storeAnswered, Outcome outcome) => new(storeAnswered ? outcome : Outcome.StoreUnavailable);
 
-    private async ValueTask<Verification> JudgeLaterAsync(Token token, ValueTask<Lookup> byId) => await JudgeAsync(token, await byId);
+    private async ValueTask<Verification> JudgeLaterAsync(Token token, ValueTask<Lookup<CachedKey>> byId) => await JudgeAsync(token, await byId);
 
-    private ValueTask<Verification> JudgeAsync(Token token, Lookup byId)
+    private ValueTask<Verification> JudgeAsync(Token token, Lookup<CachedKey> byId)
     {
-        if (byId.Key is not { Record.Imported: false } key)
+        if (byId.Found is not { Record.Imported: false } key)
         {
             return VerifyByHashAsync(token, byId);
         }
@@ -44,16 +44,16 @@ internal sealed class KeyVerifier(KeyCache cache, IChangeFeed feed, IStoreHealth
         return new(token.Matches(key.Hash) ? StateOf(key) : new Verification(Outcome.WrongSecret, key));
     }
 
-    private async ValueTask<Verification> VerifyByHashAsync(Token token, Lookup byId)
+    private async ValueTask<Verification> VerifyByHashAsync(Token token, Lookup<CachedKey> byId)
     {
-        await CatchUpAsync();
+        await trust.CatchUpAsync();
         if (!HasImportedKeys)
         {
             return Absent(byId.Answered, token.Id is null ? Outcome.MalformedKey : Outcome.UnknownKey);
         }
 
         var byHash = await FindAsync(token.HashHex());
-        return byHash.Key is { } imported ? StateOf(imported) : Absent(byId.Answered && byHash.Answered, Outcome.UnknownKey);
+        return byHash.Found is { } imported ? StateOf(imported) : Absent(byId.Answered && byHash.Answered, Outcome.UnknownKey);
     }
 
     private Verification StateOf(CachedKey key) => key.Record switch
@@ -64,30 +64,5 @@ internal sealed class KeyVerifier(KeyCache cache, IChangeFeed feed, IStoreHealth
         _ => new(Outcome.Ok, key),
     };
 
-    private ValueTask<Lookup> FindAsync(string name) => feed.IsTrusted ? cache.FindAsync(name) : FindUntrustedAsync(name);
-
-    private async ValueTask<Lookup> FindUntrustedAsync(string name)
-    {
-        await CatchUpAsync();
-
-        // In this order: when an outage ends, the cache is trusted again before the store counts as up.
-        var inGrace = health is { IsDown: true, WithinGrace: true };
-        if (feed.IsTrusted)
-        {
-            return await cache.FindAsync(name);
-        }
-
-        // In an outage the cache can vouch for the keys that it has, but not for what does not exist.
-        var remembered = inGrace ? await cache.FindAsync(name) : Lookup.Unanswered;
-        return remembered.Key is null ? Lookup.Unanswered : remembered;
-    }
-
-    // Ends with the cache trusted or the store known to be down, unless the store is answering too slowly for either.
-    private async ValueTask CatchUpAsync()
-    {
-        for (var reads = 0; reads < MaxFeedReads && !feed.IsTrusted && !health.IsDown; reads++)
-        {
-            await feed.CatchUpAsync();
-        }
-    }
+    private ValueTask<Lookup<CachedKey>> FindAsync(string name) => trust.FindAsync(cache.Keys, name);
 }

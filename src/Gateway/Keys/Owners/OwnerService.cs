@@ -30,7 +30,7 @@ internal sealed class OwnerService(KeyTransactionRunner transactions, IOwnerStor
 
         if (caller.Tenant is { } own)
         {
-            return new Page<OwnerRecord>(await FindAllAsync(Matches(own) ? [own] : []), null);
+            return new Page<OwnerRecord>(await FindAllAsync(Matches(own) && caller.SeesOwner(own) ? [own] : []), null);
         }
 
         var after = Encoding.UTF8.GetString(Base64Url.DecodeFromChars(cursor));

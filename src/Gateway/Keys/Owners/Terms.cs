@@ -1,21 +1,35 @@
+using Gateway.Permissions;
 using Gateway.RateLimits;
 using Gateway.Time;
 
 namespace Gateway.Keys.Owners;
 
-/// <summary>What a key is held to: its own settings and its owner's, under one version of the plans.</summary>
-/// <param name="PlanName">The key's own, or its owner's where the key's is the default.</param>
-internal sealed record Terms(string PlanName, Limits PerKey, Limits PerOwner, QuotaTerms Quota)
+/// <summary>What a key or a user brings to its terms.</summary>
+/// <param name="RateLimit">Null leaves it to the plan.</param>
+/// <param name="Permissions">Null leaves them to the plan.</param>
+internal readonly record struct OwnTerms(string Plan, string? RateLimit, Grants? Permissions)
 {
-    public static Terms Of(KeyRecord key, OwnerRecord? owner, RateLimitSettings settings)
+    public static OwnTerms Of(KeyRecord key) => new(key.Plan, key.RateLimit, key.Permissions is null ? null : Grants.Of(key.Permissions));
+}
+
+/// <summary>What a caller is held to: its own terms and its owner's, under one version of the plans.</summary>
+/// <param name="PlanName">The caller's own, or its owner's where the caller's is the default.</param>
+internal sealed record Terms(string PlanName, Limits PerKey, Limits PerOwner, QuotaTerms Quota, HeldPermissions Permissions)
+{
+    public static Terms Of(KeyRecord key, OwnerRecord? owner, RateLimitSettings settings) => Of(OwnTerms.Of(key), owner, settings);
+
+    public static Terms Of(OwnTerms own, OwnerRecord? owner, RateLimitSettings settings)
     {
-        var followsOwner = key.Plan.Equals(RateLimitSettings.DefaultPlan, StringComparison.OrdinalIgnoreCase);
-        var planName = followsOwner ? owner?.Plan ?? key.Plan : key.Plan;
+        var planOfOwner = owner?.Plan ?? own.Plan;
+        var followsOwner = own.Plan.Equals(RateLimitSettings.DefaultPlan, StringComparison.OrdinalIgnoreCase);
+        var planName = followsOwner ? planOfOwner : own.Plan;
+        var plan = settings.PlanOrDefault(planName);
         return new Terms(
             planName,
-            PerKey: key.RateLimit is { } own ? Limits.Parse(own) : settings.PlanOrDefault(planName).PerKey,
-            PerOwner: settings.PlanOrDefault(owner?.Plan ?? key.Plan).PerOwner,
-            QuotaTerms.Of(owner, key.Plan, settings));
+            PerKey: own.RateLimit is null ? plan.PerKey : Limits.Parse(own.RateLimit),
+            PerOwner: settings.PlanOrDefault(planOfOwner).PerOwner,
+            QuotaTerms.Of(owner, own.Plan, settings),
+            new HeldPermissions(own.Permissions, plan.Permissions));
     }
 }
 

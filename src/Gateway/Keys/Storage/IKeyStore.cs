@@ -21,6 +21,12 @@ internal interface IKeyStore
     /// <summary>Some of an owner's keys that are not revoked, in any order.</summary>
     Task<IReadOnlyList<KeyRecord>> ListUnrevokedAsync(string owner, int count);
 
+    /// <summary>Keys that a key created, newest first, from below a position. It may miss some until <see cref="IndexCreatorsAsync"/> has ended.</summary>
+    Task<IReadOnlyList<KeyRecord>> ListCreatedByAsync(string id, long before, int count);
+
+    /// <summary>Reads every key once, where an earlier release has written to the store. Otherwise it ends at once.</summary>
+    Task IndexCreatorsAsync();
+
     Task<KeyCounts> CountAsync(string owner, DateTime now);
 
     /// <summary>Stores the changes and their audit entries durably, unless the revision has moved.</summary>

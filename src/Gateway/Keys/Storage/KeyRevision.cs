@@ -19,5 +19,20 @@ internal sealed record KeyRevision(
     bool IsExtended = false,
     bool OwnersListed = false)
 {
+    /// <summary>The store has held something that version 1.1 would misread, such as a key's permissions.</summary>
+    public bool NeedsFormat3 { get; init; }
+
+    /// <summary>Only on Redis: every key is in the set of those that its creator made.</summary>
+    public bool CreatorsListed { get; init; }
+
+    /// <summary>The oldest format, of a store or of a backup, that can say all that the store has held.</summary>
+    [JsonIgnore]
+    public int LeastFormat => this switch
+    {
+        { NeedsFormat3: true } => 3,
+        { IsExtended: true } => 2,
+        _ => 1,
+    };
+
     public KeyRevision Next() => this with { Number = Number + 1, Stamp = Token.NewId() };
 }

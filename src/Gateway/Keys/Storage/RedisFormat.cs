@@ -11,6 +11,7 @@ internal static class RedisFormat
     /// <summary>With owners' records and suspensions. Version 1.1 serves from this one too.</summary>
     public const string Extended = "2";
 
+    /// <summary>With permissions and test keys.</summary>
     public const string Current = "3";
 
     public static bool IsKnown(string? stored) => stored is null or First or Extended or Current;

@@ -30,6 +30,9 @@ internal sealed class RedisKeyLayout(RedisClient store)
 
     public RedisKey AuditEntry(long number) => Name($"audit:{number}");
 
+    /// <summary>Ids of the keys that a key created, by position.</summary>
+    public RedisKey CreatedBy(string id) => Name($"created-by:{id}");
+
     /// <summary>Ids by position.</summary>
     public RedisKey OwnerKeys(string owner) => Name($"owner:{Digest.Of(owner)}:keys");
 

@@ -11,6 +11,7 @@ internal sealed class RedisKeyStore(RedisClient redis, RedisKeyLayout layout, Du
     private static readonly RedisScript Commit = RedisScript.Load("commit.lua");
 
     private readonly RedisKeyIndex _index = new(redis, layout);
+    private readonly RedisCreatorIndex _creators = new(redis, layout);
 
     public async Task<KeyRevision> ReadRevisionAsync()
     {
@@ -38,6 +39,11 @@ internal sealed class RedisKeyStore(RedisClient redis, RedisKeyLayout layout, Du
     public async Task<IReadOnlyList<KeyRecord>> ListUnrevokedAsync(string owner, int count) =>
         [.. await RecordsOfAsync(await redis.HighestBelowAsync(layout.OwnerLive(owner), double.MaxValue, count))];
 
+    public async Task<IReadOnlyList<KeyRecord>> ListCreatedByAsync(string id, long before, int count) =>
+        [.. await RecordsOfAsync(await redis.HighestBelowAsync(layout.CreatedBy(id), before, count))];
+
+    public Task IndexCreatorsAsync() => _creators.CompleteAsync(this);
+
     public async Task<KeyCounts> CountAsync(string owner, DateTime now)
     {
         var live = await redis.CountAboveAsync(layout.OwnerLive(owner), now.ToUnixMs());
@@ -49,7 +55,7 @@ internal sealed class RedisKeyStore(RedisClient redis, RedisKeyLayout layout, Du
 
     public async Task<CommitOutcome> TryCommitAsync(KeyCommit commit)
     {
-        var writes = new RedisKeyWrites(layout, commit);
+        var writes = new RedisKeyWrites(layout, RedisCreatorIndex.MarkIfFirst(commit));
         foreach (var (page, text) in await _index.RewriteAsync(commit.Keys.Select(update => update.After)))
         {
             writes.Set(page, text);

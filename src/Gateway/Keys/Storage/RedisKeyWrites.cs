@@ -1,6 +1,7 @@
 using System.Text.Json;
 using Gateway.Keys.Audit;
 using Gateway.Time;
+using Gateway.Tokens;
 using StackExchange.Redis;
 
 namespace Gateway.Keys.Storage;
@@ -49,7 +50,7 @@ internal sealed class RedisKeyWrites
     [
         _commit.From.Stamp,
         JsonSerializer.Serialize(_commit.To, KeyJson.Default.KeyRevision),
-        _commit.To.IsExtended ? RedisFormat.Extended : "",
+        _commit.To.LeastFormat,
         RedisFollower.LifeSeconds,
         _commit.TakesAccessAway,
         JsonSerializer.SerializeToUtf8Bytes(_commands, KeyJson.Default.ListStringArray),
@@ -66,6 +67,11 @@ internal sealed class RedisKeyWrites
         if (update.Before is null && key.Imported)
         {
             Set(_layout.ByHash(key.Sha256), key.Id);
+        }
+
+        if (update.Before is null && Token.IsId(key.CreatedBy))
+        {
+            Add("ZADD", _layout.CreatedBy(key.CreatedBy), key.Position, key.Id);
         }
     }
 

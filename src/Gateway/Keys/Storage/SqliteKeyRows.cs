@@ -9,10 +9,10 @@ internal static class SqliteKeyRows
 {
     public const string Columns = """
         position, id, sha256, name, owner, scope, operator, plan, rate_limit, created_at, created_by, created_by_operator,
-        expires_at, revoked_at, replaces, replaced_by, imported, allowed_ips, routes, suspended, origin
+        expires_at, revoked_at, replaces, replaced_by, imported, allowed_ips, routes, suspended, origin, test, permissions
         """;
 
-    private const string Values = "?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17, ?18, ?19, ?20, ?21";
+    private const string Values = "?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17, ?18, ?19, ?20, ?21, ?22, ?23";
 
     public static void Insert(SqliteSession session, KeyRecord key) => Write(session, $"INSERT INTO keys ({Columns}) VALUES ({Values})", key);
 
@@ -47,6 +47,8 @@ internal static class SqliteKeyRows
                 Routes = FromJson(row.TextOrNull(18)),
                 Suspended = row.GetBoolean(19),
                 Origin = row.TextOrNull(20),
+                Test = row.GetBoolean(21),
+                Permissions = row.IsDBNull(22) ? null : FromJson(row.GetString(22)),
             };
         }
         catch (Exception error) when (error is FormatException or JsonException or InvalidOperationException or ArgumentException)
@@ -58,21 +60,28 @@ internal static class SqliteKeyRows
     public static KeyRevision ReadRevision(SqliteSession session)
     {
         var rows = session.Query(
-            "SELECT number, stamp, keys, audit_entries, imported_keys, is_extended FROM revision",
-            row => new KeyRevision(row.GetInt64(0), row.GetString(1), row.GetInt64(2), row.GetInt64(3), row.GetInt64(4), row.GetBoolean(5)));
+            "SELECT number, stamp, keys, audit_entries, imported_keys, is_extended, needs_format_3 FROM revision",
+            row => new KeyRevision(row.GetInt64(0), row.GetString(1), row.GetInt64(2), row.GetInt64(3), row.GetInt64(4), row.GetBoolean(5))
+            {
+                NeedsFormat3 = row.GetBoolean(6),
+            });
         return rows is [var only] ? only : throw new InvalidDataException("its revision is missing");
     }
 
     /// <returns>False if the revision has moved.</returns>
     public static bool TryAdvance(SqliteSession session, KeyRevision from, KeyRevision to) => 1 == session.Execute(
-        "UPDATE revision SET number = ?2, stamp = ?3, keys = ?4, audit_entries = ?5, imported_keys = ?6, is_extended = ?7 WHERE stamp = ?1",
-        from.Stamp, to.Number, to.Stamp, to.Keys, to.AuditEntries, to.Imported, to.IsExtended);
+        """
+        UPDATE revision SET number = ?2, stamp = ?3, keys = ?4, audit_entries = ?5, imported_keys = ?6, is_extended = ?7, needs_format_3 = ?8
+        WHERE stamp = ?1
+        """,
+        from.Stamp, to.Number, to.Stamp, to.Keys, to.AuditEntries, to.Imported, to.IsExtended, to.NeedsFormat3);
 
     private static void Write(SqliteSession session, string sql, KeyRecord key) => session.Execute(
         sql,
         key.Position, key.Id, Convert.FromHexString(key.Sha256), key.Name, key.Owner, key.Scope.Name(), key.Operator, key.Plan,
         key.RateLimit, key.CreatedAt, key.CreatedBy, key.CreatedByOperator, key.ExpiresAt, key.RevokedAt, key.Replaces,
-        key.ReplacedBy, key.Imported, ToJson(key.AllowedIps), ToJson(key.Routes), key.Suspended, key.Origin);
+        key.ReplacedBy, key.Imported, ToJson(key.AllowedIps), ToJson(key.Routes), key.Suspended, key.Origin, key.Test,
+        key.Permissions is null ? null : JsonSerializer.Serialize(key.Permissions, KeyJson.Default.StringArray));
 
     private static string? ToJson(string[] list) => list.Length == 0 ? null : JsonSerializer.Serialize(list, KeyJson.Default.StringArray);
 

@@ -18,6 +18,7 @@ internal sealed class SqliteKeyStore(KeysDatabase database) : IKeyStore
         AND (?6 IS NULL OR instr(id, ?6) > 0 OR contains_ignoring_case(name, ?6))
         AND (?7 IS NULL OR expires_at < ?7 OR created_at <= ?8)
         AND NOT (?9 AND operator)
+        AND (?12 IS NULL OR test = ?12)
         """;
 
     public Task<KeyRevision> ReadRevisionAsync() => database.LookUpAsync(SqliteKeyRows.ReadRevision);
@@ -36,12 +37,17 @@ internal sealed class SqliteKeyStore(KeysDatabase database) : IKeyStore
             $"{SelectKeys} WHERE {ofOwner} AND {Matches} ORDER BY position DESC LIMIT ?10",
             SqliteKeyRows.Read,
             from, before, filter.Status?.ToString(), now, filter.Scope?.Name(), filter.Text, filter.Due?.ExpiresBefore,
-            filter.Due?.CreatedBefore, filter.WithoutOperators, paging.LookAhead, filter.Owner);
+            filter.Due?.CreatedBefore, filter.WithoutOperators, paging.LookAhead, filter.Owner, filter.Test);
         return paging.Cut(found, key => key.Position, reached: from);
     });
 
     public async Task<IReadOnlyList<KeyRecord>> ListUnrevokedAsync(string owner, int count) => await database.ListAsync(session =>
         session.Query($"{SelectKeys} WHERE owner = ?1 AND revoked_at IS NULL LIMIT ?2", SqliteKeyRows.Read, owner, count));
+
+    public async Task<IReadOnlyList<KeyRecord>> ListCreatedByAsync(string id, long before, int count) => await database.ListAsync(session =>
+        session.Query($"{SelectKeys} WHERE created_by = ?1 AND position < ?2 ORDER BY position DESC LIMIT ?3", SqliteKeyRows.Read, id, before, count));
+
+    public Task IndexCreatorsAsync() => Task.CompletedTask;
 
     public Task<KeyCounts> CountAsync(string owner, DateTime now) => database.ListAsync(session => session.Query(
         """

@@ -3,7 +3,7 @@
 -- KEYS  the revision, the format version, the nodes, then the keys that the commands name
 -- ARGV  as named below. The commands are one JSON list of lists, since some services limit a call's arguments.
 local revisionKey, formatKey, nodesKey = KEYS[1], KEYS[2], KEYS[3]
-local expectedStamp, nextRevision, neededFormat, nodeLife = ARGV[1], ARGV[2], ARGV[3], tonumber(ARGV[4])
+local expectedStamp, nextRevision, neededFormat, nodeLife = ARGV[1], ARGV[2], tonumber(ARGV[3]), tonumber(ARGV[4])
 local takesAccessAway, commands = ARGV[5] == '1', cjson.decode(ARGV[6])
 local REVISION_MOVED, STORED, OLD_NODES_WOULD_MISREAD = 0, 1, 2
 
@@ -12,12 +12,13 @@ local function currentStamp()
   return stored and cjson.decode(stored).stamp or ''
 end
 
--- Version 1.0 writes its revision and the time, and no format after them.
+-- A node writes its revision, the time and its format. Version 1.0 names no format.
 local function oldNodeFollows()
   local now = tonumber(redis.call('TIME')[1])
   for _, node in ipairs(redis.call('HVALS', nodesKey)) do
-    local seenAt = string.match(node, '^%S+ (%d+)$')
-    if seenAt and tonumber(seenAt) >= now - nodeLife then return true end
+    local seenAt, format = string.match(node, '^%S+ (%d+) ?(%d*)$')
+    local isLive = seenAt and tonumber(seenAt) >= now - nodeLife
+    if isLive and (tonumber(format) or 1) < neededFormat then return true end
   end
   return false
 end
@@ -26,7 +27,7 @@ if currentStamp() ~= expectedStamp then
   return REVISION_MOVED
 end
 
-local raisesFormat = neededFormat ~= '' and tonumber(redis.call('GET', formatKey) or '0') < tonumber(neededFormat)
+local raisesFormat = tonumber(redis.call('GET', formatKey) or '1') < neededFormat
 if raisesFormat and oldNodeFollows() then
   return OLD_NODES_WOULD_MISREAD
 end
@@ -39,7 +40,7 @@ end
 
 redis.call('SET', revisionKey, nextRevision)
 if raisesFormat then
-  redis.call('SET', formatKey, neededFormat)
+  redis.call('SET', formatKey, tostring(neededFormat))
 end
 
 for _, command in ipairs(commands) do

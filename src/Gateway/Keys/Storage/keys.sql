@@ -5,10 +5,11 @@ CREATE TABLE revision (
   keys INTEGER NOT NULL,
   audit_entries INTEGER NOT NULL,
   imported_keys INTEGER NOT NULL,
-  is_extended INTEGER NOT NULL -- an export needs version 2
+  is_extended INTEGER NOT NULL, -- an export needs version 2
+  needs_format_3 INTEGER NOT NULL DEFAULT 0 -- or version 3
 ) STRICT;
 
-INSERT INTO revision VALUES (0, '', 0, 0, 0, 0);
+INSERT INTO revision VALUES (0, '', 0, 0, 0, 0, 0);
 
 CREATE TABLE keys (
   -- Times are Unix milliseconds. No token is here, only its hash.
@@ -31,11 +32,14 @@ CREATE TABLE keys (
   imported INTEGER NOT NULL, -- the token holds no id, so the key is found by its hash
   suspended INTEGER NOT NULL DEFAULT 0,
   origin TEXT, -- the first key of its line of rotations, under whose id it is counted
-  -- JSON lists, or null for no restriction. Only these can spill onto pages of their own, where the check finds damage.
+  test INTEGER NOT NULL DEFAULT 0,
+  -- JSON lists, or null for no list. Only these can spill onto pages of their own, where the check finds damage.
   allowed_ips TEXT CHECK (allowed_ips IS NULL OR json_valid(allowed_ips)),
-  routes TEXT CHECK (routes IS NULL OR json_valid(routes))
+  routes TEXT CHECK (routes IS NULL OR json_valid(routes)),
+  permissions TEXT CHECK (permissions IS NULL OR json_valid(permissions))
 ) STRICT;
 
 CREATE INDEX keys_by_hash ON keys (sha256) WHERE imported;
 
 CREATE INDEX keys_by_owner ON keys (owner) WHERE owner IS NOT NULL;
+CREATE INDEX keys_by_creator ON keys (created_by);

@@ -137,6 +137,12 @@ internal sealed class KeyImporter(KeyTransactionRunner transactions, IKeyStore s
                 Replaces = row.Replaces,
                 ReplacedBy = row.ReplacedBy,
             };
+            if (row.Test == true && key.Imported)
+            {
+                // A test key is known by its prefix, also where it is refused.
+                return Refusal.Invalid("test", "Only a backup of this gateway's own keys can hold a test key");
+            }
+
             return rules.Apply(key, row, restoring: row.Id is not null);
         }
         catch (FormatException error)

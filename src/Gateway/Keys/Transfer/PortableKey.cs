@@ -38,6 +38,8 @@ internal sealed class PortableKey : KeyFields
         RateLimit = key.RateLimit,
         AllowedIps = key.AllowedIps,
         Routes = key.Routes,
+        Permissions = key.Permissions,
+        Test = key.Test ? true : null,
         CreatedAt = key.CreatedAt.ToRfc3339(),
         CreatedBy = key.CreatedBy,
         ExpiresAt = key.ExpiresAt?.ToRfc3339(),

@@ -7,7 +7,7 @@ using Yarp.ReverseProxy.Model;
 namespace Gateway.Proxy.Backends;
 
 /// <summary>One admitted request on its way to a backend, over all of its attempts.</summary>
-internal sealed class BackendCall(IncomingRequest request, Admission admission, RouteModel route)
+internal sealed class BackendCall(IncomingRequest request, Admission admission, RouteModel route, ClusterState cluster)
 {
     private volatile Refusal? _closedBecause;
 
@@ -16,6 +16,9 @@ internal sealed class BackendCall(IncomingRequest request, Admission admission, 
     public Admission Admission { get; } = admission;
 
     public RouteModel Route => route;
+
+    /// <summary>The route's own, or for a test key its test cluster. Every attempt goes to this one.</summary>
+    public ClusterState Cluster => cluster;
 
     /// <summary>A <see cref="Stopwatch"/> timestamp.</summary>
     public long Started { get; } = Stopwatch.GetTimestamp();

@@ -21,6 +21,7 @@ internal class BackendClients(LiveSettings live) : ForwarderHttpClientFactory
         handler.PooledConnectionLifetime = TimeSpan.FromMinutes(1);
 
         handler.PooledConnectionIdleTimeout = live.Current.Gateway.Backends.IdleTimeout;
+        new Connector(live.Current.Gateway.Backends.ConnectTimeout).ApplyTo(handler);
         handler.PlaintextStreamFilter = (connection, _) => new(Adopt(connection));
         live.Current.BackendTls.GetValueOrDefault(context.ClusterId ?? "")?.ApplyTo(handler.SslOptions);
 

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace Gateway.Proxy.Backends;
@@ -10,16 +11,36 @@ internal sealed class BackendConnection(Stream connection) : AsyncStream
 {
     private const int ReadsInOneTurn = 32;
 
+    private static readonly TimeSpan LongestDrain = TimeSpan.FromSeconds(10);
+
     private int _readsWithoutWaiting;
+    private long? _cutOffAt;
     private volatile bool _awaitsReply;
     private volatile bool _isUpgraded;
 
     public override bool CanWrite => true;
 
-    public override ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
+    /// <summary>
+    /// A backend may answer an upload early, as with a 413, and close. .NET reads no reply until it has written the whole
+    /// body, so for a while the rest is dropped here. If no reply was sent, the read then fails.
+    /// </summary>
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
+    public override async ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
     {
         _awaitsReply = true;
-        return connection.WriteAsync(buffer, cancellationToken);
+        if (_cutOffAt is { } since && Stopwatch.GetElapsedTime(since) < LongestDrain)
+        {
+            return;
+        }
+
+        try
+        {
+            await connection.WriteAsync(buffer, cancellationToken);
+        }
+        catch (IOException) when (_cutOffAt is null && !_isUpgraded)
+        {
+            _cutOffAt = Stopwatch.GetTimestamp();
+        }
     }
 
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]

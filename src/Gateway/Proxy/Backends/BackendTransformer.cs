@@ -70,12 +70,8 @@ internal sealed class BackendTransformer(BackendCall call, DestinationConfig des
         }
 
         var response = httpContext.Response;
-        if (call.Request.Settings.Gateway.Backends.RewriteUrls && ReplyUrls.AreIn(response.Headers))
-        {
-            var origin = ClientHost() is { } host ? $"{httpContext.Request.Scheme}://{host}" : null;
-            var sentHost = proxyResponse.RequestMessage?.Headers.Host;
-            ReplyUrls.Rewrite(response.Headers, new PublicUrls(destination.Address, sentHost, Target.Path, origin, call.Admission.Request.Target.Path));
-        }
+        call.Request.State.BackendStatus = (int)proxyResponse.StatusCode;
+        RewriteUrls(httpContext, proxyResponse);
 
         // Kestrel fails a reply of these statuses that has a length or a body.
         if (response.StatusCode is StatusCodes.Status204NoContent or StatusCodes.Status205ResetContent)
@@ -120,6 +116,30 @@ internal sealed class BackendTransformer(BackendCall call, DestinationConfig des
     {
         headers.Remove(name);
         Add(headers, name, value);
+    }
+
+    private void RewriteUrls(HttpContext context, HttpResponseMessage reply)
+    {
+        var settings = call.Request.Settings.Gateway.Backends;
+        var headers = context.Response.Headers;
+        var hasUrls = (settings.RewriteUrls || settings.RewritePaths) && ReplyUrls.AreIn(headers);
+        var hasCookies = settings.RewritePaths && headers.SetCookie.Count > 0;
+        if (!hasUrls && !hasCookies)
+        {
+            return;
+        }
+
+        var host = settings.RewriteUrls ? ClientHost() : null;
+        var origin = host is null ? null : $"{context.Request.Scheme}://{host}";
+        var urls = new PublicUrls(destination.Address, reply.RequestMessage?.Headers.Host, Target.Path, origin, call.Admission.Request.Target.Path)
+        {
+            RewritesPaths = settings.RewritePaths,
+        };
+        ReplyUrls.Rewrite(headers, urls);
+        if (hasCookies)
+        {
+            ReplyUrls.RewriteCookies(headers, urls, exceptName: call.Cluster.Model.Config.SessionAffinity?.AffinityKeyName);
+        }
     }
 
     private string? ClientHost() => call.Request.Headers.Host is [{ Length: > 0 } host] ? host : null;

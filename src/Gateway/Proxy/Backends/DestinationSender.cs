@@ -21,8 +21,9 @@ internal sealed class DestinationSender([FromKeyedServices(DestinationSender.Yar
 
     public ValueTask<ForwarderError> SendAsync(BackendCall call, DestinationState destination)
     {
-        var cluster = call.Route.Cluster?.Model ?? throw new InvalidOperationException("A route with a destination has a cluster.");
+        var cluster = call.Cluster.Model;
         var target = destination.Model.Config;
+        call.Request.State.Destination = destination.DestinationId;
         return yarp.SendAsync(
             call.Request.Context,
             target.Address,

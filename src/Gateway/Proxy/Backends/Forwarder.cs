@@ -1,5 +1,7 @@
 using Gateway.Access;
+using Gateway.Configuration.Routes;
 using Gateway.Outcomes;
+using Yarp.ReverseProxy;
 using Yarp.ReverseProxy.Forwarder;
 using Yarp.ReverseProxy.Model;
 
@@ -12,10 +14,12 @@ internal sealed class Forwarder
 
     private readonly DestinationSender _sender;
     private readonly OpenRequests _open;
+    private readonly IProxyStateLookup _yarp;
     private readonly RequestDelegate _withinTimeout;
 
-    public Forwarder(IServiceProvider services, DestinationSender sender, OpenRequests open)
+    public Forwarder(IServiceProvider services, DestinationSender sender, OpenRequests open, IProxyStateLookup yarp)
     {
+        _yarp = yarp;
         _sender = sender;
         _open = open;
         var timed = new ApplicationBuilder(services).UseRequestTimeouts();
@@ -28,12 +32,13 @@ internal sealed class Forwarder
     {
         var context = request.Context;
         var route = context.GetEndpoint()?.Metadata.GetMetadata<RouteModel>();
-        if (route?.Cluster is null)
+        var cluster = admission.Caller is { IsTest: true } ? TestClusterOf(admission.Rule.Route) : route?.Cluster;
+        if (route is null || cluster is null)
         {
             return Refusal.Of(Outcome.NoDestination);
         }
 
-        var call = new BackendCall(request, admission, route);
+        var call = new BackendCall(request, admission, route, cluster);
         ForwarderError error;
         using (_open.Track(call))
         {
@@ -54,6 +59,9 @@ internal sealed class Forwarder
 
     private static ForwarderError LastError(HttpContext context) => context.GetForwarderErrorFeature()?.Error ?? ForwarderError.None;
 
+    private ClusterState? TestClusterOf(RoutePolicy route) =>
+        route.TestCluster is not null && _yarp.TryGetCluster(route.TestCluster, out var cluster) ? cluster : null;
+
     private async Task<ForwarderError> SendWithinTimeoutAsync(BackendCall call)
     {
         call.Request.Context.Features.Set(call);
@@ -67,7 +75,7 @@ internal sealed class Forwarder
         while (true)
         {
             call.Request.State.Attempts++;
-            var error = DestinationChoice.Only(call.Route) is { } only ? await _sender.SendAsync(call, only) : await ChooseAndSendAsync(call);
+            var error = DestinationChoice.Only(call) is { } only ? await _sender.SendAsync(call, only) : await ChooseAndSendAsync(call);
             if (error == ForwarderError.None || !await retries.TryPrepareAsync(error))
             {
                 return error;

@@ -29,7 +29,12 @@ internal static class ForwardingErrors
         // When a backend breaks off its reply, YARP aborts the client's connection too.
         var backendBrokeOff = error is ForwarderError.ResponseBodyDestination or ForwarderError.UpgradeResponseDestination;
         var clientLeft = context.RequestAborted.IsCancellationRequested && !backendBrokeOff;
-        return Refusal.Of(clientLeft ? Outcome.ClientClosed : OutcomeOf(error, context.Response.StatusCode));
+        if (clientLeft)
+        {
+            return Refusal.Of(Outcome.ClientClosed);
+        }
+
+        return Refusal.Of(Connector.RanOutOfTime(context) ? Outcome.BadGateway : OutcomeOf(error, context.Response.StatusCode));
     }
 
     // A backend may answer without reading the whole body. YARP then reports the body's failure alone, and the answer stands.

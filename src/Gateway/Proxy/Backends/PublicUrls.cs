@@ -6,15 +6,23 @@ namespace Gateway.Proxy.Backends;
 /// <param name="destination">The destination's address, which may have a path.</param>
 /// <param name="sentHost">The Host header that it got, where that was not its own address.</param>
 /// <param name="backendPath">What it was asked for, under that address.</param>
-/// <param name="clientOrigin">The scheme and host that the client used. Null if it named no host.</param>
+/// <param name="clientOrigin">The scheme and host that the client used. Null to leave URLs with a host alone.</param>
 /// <param name="clientPath">What the client asked for.</param>
 internal sealed partial class PublicUrls(string destination, string? sentHost, string backendPath, string? clientOrigin, string clientPath)
 {
     private readonly Uri _destination = new(destination);
 
+    /// <summary>A URL with no host is taken to name the destination too.</summary>
+    public bool RewritesPaths { get; init; }
+
     /// <returns>The same text, unless the URL names the destination.</returns>
     public string Rewrite(string url)
     {
+        if (RewritesPaths && IsPath(url))
+        {
+            return RewritePath(url);
+        }
+
         if (clientOrigin is null || AbsoluteUrl().Match(url) is not { Success: true, Groups: var parts })
         {
             return url;
@@ -29,6 +37,36 @@ internal sealed partial class PublicUrls(string destination, string? sentHost, s
         // Outside the destination's own path lies what the gateway does not serve.
         var path = parts["path"].Value;
         return IsUnder(_destination.AbsolutePath.TrimEnd('/'), path) ? clientOrigin + ToClientPath(path) + parts["rest"].Value : url;
+    }
+
+    /// <summary>For a cookie's Path, where /shop covers all that /shop/ does, and the route's own path too.</summary>
+    public string RewriteCookiePath(string path)
+    {
+        var rewritten = IsPath(path) ? RewritePath(path) : path;
+        if (rewritten == path)
+        {
+            return path;
+        }
+
+        // Part of the prefix may be the client's own text, which must not start another attribute.
+        var inert = rewritten.Replace(";", "%3B", StringComparison.Ordinal);
+        return inert.Length > 1 ? inert.TrimEnd('/') : inert;
+    }
+
+    // Browsers read what follows // or /\ as a host.
+    private static bool IsPath(string url) => url is ['/'] or ['/', not ('/' or '\\'), ..];
+
+    private string RewritePath(string url)
+    {
+        var pathEnd = url.AsSpan().IndexOfAny('?', '#');
+        var path = pathEnd < 0 ? url : url[..pathEnd];
+        var ofClient = ToClientPath(path);
+        if (ofClient.Length == 0)
+        {
+            ofClient = "/";
+        }
+
+        return IsPath(ofClient) ? ofClient + url[path.Length..] : url;
     }
 
     [GeneratedRegex(@"\A((?<scheme>https?):)?//(?<authority>[A-Za-z0-9._:\[\]-]+)(?<path>/[^?#]*)?(?<rest>[?#].*)?\z", RegexOptions.IgnoreCase | RegexOptions.Singleline)]

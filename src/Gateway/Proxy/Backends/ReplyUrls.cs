@@ -28,6 +28,21 @@ internal static partial class ReplyUrls
         Each(Refresh, value => RefreshUrl().Replace(value, url => urls.Rewrite(url.Value), count: 1));
     }
 
+    /// <param name="exceptName">The gateway's own cookie for session affinity.</param>
+    public static void RewriteCookies(IHeaderDictionary headers, PublicUrls urls, string? exceptName)
+    {
+        string Rewrite(string? cookie)
+        {
+            cookie ??= "";
+
+            // Browsers drop a __Host- cookie whose path is anything but /.
+            var keepsItsPath = cookie.StartsWith("__Host-", StringComparison.OrdinalIgnoreCase) || cookie.Split('=')[0] == exceptName;
+            return keepsItsPath ? cookie : CookiePath().Replace(cookie, path => urls.RewriteCookiePath(path.Value));
+        }
+
+        headers.SetCookie = headers.SetCookie.Select(Rewrite).ToArray();
+    }
+
     /// <summary>Changes each target in angle brackets. Parameters stay as they are, also a quoted one that holds brackets.</summary>
     public static string InLinks(string links, Func<string, string> rewrite) =>
         LinkParts().Replace(links, part => part.Groups["target"] is { Success: true } target ? $"<{rewrite(target.Value)}>" : part.Value);
@@ -35,6 +50,9 @@ internal static partial class ReplyUrls
     [GeneratedRegex("""<(?<target>[^<>]*)>|"([^"\\]|\\.)*("|\\?\z)""", RegexOptions.NonBacktracking | RegexOptions.Singleline)]
     private static partial Regex LinkParts();
 
-    [GeneratedRegex("""(?<=\A[\d.\s]*[;,]\s*(url\s*=\s*)?['"]?)(https?:)?//[^\s'"]+""", RegexOptions.IgnoreCase)]
+    [GeneratedRegex("""(?<=\A[\d.\s]*[;,]\s*(url\s*=\s*)?['"]?)(https?:/)?/[^\s'"]*""", RegexOptions.IgnoreCase)]
     private static partial Regex RefreshUrl();
+
+    [GeneratedRegex(@"(?<=;\s*path\s*=\s*)/[^;\s]*", RegexOptions.IgnoreCase)]
+    private static partial Regex CookiePath();
 }

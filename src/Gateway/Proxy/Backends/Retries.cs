@@ -22,7 +22,7 @@ internal readonly struct Retries
 
     public static Retries Begin(BackendCall call)
     {
-        var budget = RetryBudget.Of(call.Route.Cluster ?? throw new InvalidOperationException("The route has no cluster."));
+        var budget = RetryBudget.Of(call.Cluster);
         budget.CountRequest();
         var keepsBody = MostOf(call) > 0 && HasBody(call) && IsIdempotent(call);
         return new Retries(call, budget, keepsBody ? ReplayableBody.Install(call.Request.Context.Request) : null);
@@ -40,7 +40,7 @@ internal readonly struct Retries
         }
 
         _call.Failed = [.. _call.Failed, failed];
-        var hasAnother = _call.Route.Cluster?.DestinationsState.AvailableDestinations.Except(_call.Failed).Any() == true;
+        var hasAnother = _call.Cluster.DestinationsState.AvailableDestinations.Except(_call.Failed).Any();
 
         // Moving on from a destination that cannot be connected to adds no load: the request still arrives once.
         var isFree = failure == Failure.NotConnected && hasAnother;
@@ -74,6 +74,11 @@ internal readonly struct Retries
 
     private static Failure Classify(HttpContext context, ForwarderError error)
     {
+        if (Connector.RanOutOfTime(context))
+        {
+            return Failure.NotConnected;
+        }
+
         var timedOut = context.Response.StatusCode == StatusCodes.Status504GatewayTimeout;
         if (error is not (ForwarderError.Request or ForwarderError.RequestBodyDestination) || timedOut || context.Response.HasStarted)
         {

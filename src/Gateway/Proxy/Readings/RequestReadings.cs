@@ -6,6 +6,8 @@ internal sealed record RequestReadings(IReadOnlyList<string> Paths, string[] Met
 {
     private const int MaxOverrides = 4;
 
+    public IEnumerable<(string Host, string Path)> HostsAndPaths => from host in Hosts from path in Paths select (host, path);
+
     /// <returns>Null if there are too many to check, or if one is dangerous whatever its route.</returns>
     public static RequestReadings? Of(string path, string method, string[] overrides, string[] hosts)
     {

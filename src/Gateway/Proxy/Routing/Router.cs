@@ -1,9 +1,8 @@
+using System.Diagnostics;
 using Gateway.Access;
 using Gateway.Configuration.Routes;
-using Gateway.Keys;
 using Gateway.Outcomes;
 using Gateway.Proxy.Readings;
-using Gateway.Rollout;
 using Gateway.Tokens;
 using Microsoft.AspNetCore.Http.Features;
 
@@ -12,13 +11,13 @@ namespace Gateway.Proxy.Routing;
 /// <summary>Finds a request's route, and the strictest rule over every reading of its path, method and host.</summary>
 internal sealed class Router(EndpointMatcher endpoints)
 {
+    private static readonly TimeSpan LongestSearch = TimeSpan.FromSeconds(1);
     private static readonly Refusal NoRoute = new(Outcome.NotFound, "No route matches this request");
     private static readonly Refusal NotAscii = Refusal.Invalid(null, "The URL must be a path in printable ASCII, with all else percent-encoded");
     private static readonly Refusal Ambiguous = Refusal.Invalid(null, "Servers would not agree on what this path, method or host means; write it plainly");
 
     /// <param name="method">The request's own, or the one that a preflight asks about.</param>
-    /// <returns>The request with its rule, and as yet no identity.</returns>
-    public async ValueTask<Result<Admission>> MatchAsync(IncomingRequest request, ScrubbedRequest scrubbed, string method)
+    public async ValueTask<Result<RoutedRequest>> MatchAsync(IncomingRequest request, ScrubbedRequest scrubbed, string method)
     {
         if (CheckSpelling(scrubbed.Target, method, request.Settings.Shape) is { } misspelt)
         {
@@ -45,24 +44,24 @@ internal sealed class Router(EndpointMatcher endpoints)
             return NoRoute;
         }
 
-        var needs = new Needs(isTunnel || MethodReadings.IsUpgrade(request.Headers), request.Settings.Gateway.Enforcement);
-        var rule = needs.On(route, meant);
+        var strictest = new StrictestRule(isTunnel || MethodReadings.IsUpgrade(request.Headers), request.Settings.Gateway.Enforcement);
         var overrides = MethodReadings.Overrides(request.Headers, scrubbed, method);
         var hasOneMethod = overrides.Length == 0 && !HttpMethods.IsHead(method);
         if (isPlainPath && hasOneMethod && hosts.Length == 1)
         {
-            return new Admission(forwarded, rule);
+            return new RoutedRequest(forwarded, strictest.OfOnly(route, meant));
         }
 
-        var readings = RequestReadings.Of(forwarded.Target.Path, meant, overrides, hosts);
-        if (readings is null || await TightenAsync(context, rule, readings, needs) is not { } strictest)
+        var spellings = RequestReadings.Of(forwarded.Target.Path, meant, overrides, hosts);
+        var others = spellings is null ? null : await RouteEachAsync(context, spellings);
+        if (others is null || strictest.Of([new Reading(route, meant), .. others]) is not { } rule)
         {
             return Ambiguous;
         }
 
         // The request's own route must be routing's last answer. A reload may have changed it meanwhile.
         var isUnchanged = ReferenceEquals(await endpoints.FindAsync(context, routedAs), route);
-        return isUnchanged ? new Admission(forwarded, strictest) : await MatchAsync(request, scrubbed, method);
+        return isUnchanged ? new RoutedRequest(forwarded, rule) : await MatchAsync(request, scrubbed, method);
     }
 
     private static Refusal? CheckSpelling(RequestTarget target, string method, TokenShape shape)
@@ -98,59 +97,38 @@ internal sealed class Router(EndpointMatcher endpoints)
         return HostReadings.Of(request.Headers.Host.ToString(), request.IsDelegated ? hostRoutes.Ports : []);
     }
 
-    /// <returns>Null if the readings' rules cannot all be met.</returns>
-    private async ValueTask<Rule?> TightenAsync(HttpContext context, Rule rule, RequestReadings readings, Needs needs)
+    /// <returns>Null if that takes too long, as it can with a route's regular expression that backtracks.</returns>
+    private async ValueTask<HashSet<Reading>?> RouteEachAsync(HttpContext context, RequestReadings spellings)
     {
-        Rule? strictest = rule;
-        foreach (var method in readings.Methods)
+        var readings = new HashSet<Reading>();
+        var started = Stopwatch.GetTimestamp();
+        foreach (var method in spellings.Methods)
         {
-            var rules = await RulesOfAsync(context, method, readings, needs);
-            if (rules.Count == 0)
+            var isOverride = spellings.Overrides.Contains(method);
+            var isGetForHead = spellings.Overrides.Length == 0 && method != spellings.Methods[0];
+            var hasRoute = false;
+            foreach (var (host, path) in spellings.HostsAndPaths)
             {
-                // Where no route vouches for an override, it gets no route's lighter rule.
-                strictest = readings.Overrides.Contains(method) ? strictest?.AtLeast(needs.ScopeOf(method), needs.Enforcement) : strictest;
-                continue;
-            }
-
-            if (rules.Skip(1).Aggregate((Rule?)rules[0], (all, next) => all?.And(next)) is not { } ofMethod)
-            {
-                return null;
-            }
-
-            var isGetForPlainHead = readings.Overrides.Length == 0 && method != readings.Methods[0];
-            strictest = isGetForPlainHead ? strictest?.AndAsGet(ofMethod) : strictest?.And(ofMethod);
-        }
-
-        return strictest;
-    }
-
-    private async ValueTask<List<Rule>> RulesOfAsync(HttpContext context, string method, RequestReadings readings, Needs needs)
-    {
-        var rules = new List<Rule>();
-        foreach (var host in readings.Hosts)
-        {
-            foreach (var path in readings.Paths)
-            {
-                if (await endpoints.FindAsync(context, method, path, host) is { } route)
+                var route = await endpoints.FindAsync(context, method, path, host);
+                if (route is not null)
                 {
-                    rules.Add(needs.On(route, method));
+                    hasRoute = true;
+                    readings.Add(new Reading(route, method, isGetForHead));
+                }
+
+                if (Stopwatch.GetElapsedTime(started) > LongestSearch)
+                {
+                    return null;
                 }
             }
+
+            // Where no route vouches for an override, it gets no route's lighter rule.
+            if (isOverride && !hasRoute)
+            {
+                readings.Add(new Reading(Route: null, method));
+            }
         }
 
-        return rules;
-    }
-
-    /// <summary>What a request needs where its route does not say.</summary>
-    private readonly record struct Needs(bool IsUpgrade, Enforcement Enforcement)
-    {
-        // Anything can be sent over an upgraded connection.
-        public Scope ScopeOf(string method)
-        {
-            var byMethod = Scopes.ForMethod(method);
-            return IsUpgrade && byMethod < Scope.Write ? Scope.Write : byMethod;
-        }
-
-        public Rule On(RoutePolicy route, string method) => Rule.For(route, ScopeOf(method), Enforcement);
+        return readings;
     }
 }

@@ -5,6 +5,7 @@ using Gateway.Billing;
 using Gateway.Billing.Storage;
 using Gateway.Keys;
 using Gateway.Keys.Caching;
+using Gateway.Keys.Callers;
 using Gateway.Metering;
 using Gateway.RateLimits;
 using Gateway.RateLimits.Storage;
@@ -63,7 +64,7 @@ internal sealed class SimulatedNode
 
     public IEnumerable<UnbilledRow> LoggedRows => _standardError.ToString().Split('\n').Select(line => UnbilledLine.Read(line).Row).OfType<UnbilledRow>();
 
-    public ValueTask<PendingBill> TakeAsync(KeyRecord key, RateLimitSettings plans, string route, long cost) => Biller.TakeAsync(key, TermsOf(key, plans), route, cost);
+    public ValueTask<PendingBill> TakeAsync(KeyRecord key, RateLimitSettings plans, string route, long cost) => Biller.TakeAsync(TermsOf(key, plans), route, cost);
 
     public ValueTask<Verdict> TakeLimitAsync(KeyRecord key, RateLimitSettings plans) => _services.GetRequiredService<Limiter>().TakeAsync(TermsOf(key, plans).Limits);
 

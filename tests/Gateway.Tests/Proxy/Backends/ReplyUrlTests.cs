@@ -79,4 +79,40 @@ public class ReplyUrlTests : Scene
 
         Assert.Equal(expected ?? new Uri(Backend.Url).Authority, reply.Echoed("Host"));
     }
+
+    [Theory]
+    [InlineData("Location", "/items/7?a=/b#c", "/shop/items/7?a=/b#c")]
+    [InlineData("Location", "/", "/shop/")]
+    [InlineData("Link", "</items?page=2>; rel=next", "</shop/items?page=2>; rel=next")]
+    [InlineData("Refresh", "3; url=/done", "3; url=/shop/done")]
+    [InlineData("Set-Cookie", "a=/b; Path=/cart; HttpOnly", "a=/b; Path=/shop/cart; HttpOnly")]
+    [InlineData("Set-Cookie", "a=1;path=/", "a=1;path=/shop")]
+    [InlineData("Set-Cookie", "__Host-a=1; Path=/; Secure", null)]
+    [InlineData("Set-Cookie", "path=/cart", null)]
+    [InlineData("Location", "items/7", null)]
+    [InlineData("Location", "//example.com/items", null)]
+    [InlineData("Location", "https://example.com/items", null)]
+    public async Task With_RewritePaths_a_path_gets_the_routes_prefix(string header, string sent, string? expected)
+    {
+        var shop = Route("shop", "/shop/{**rest}", "AuthorizationPolicy=anonymous", "Transforms:0:PathRemovePrefix=/shop");
+        var file = await SettingsFile.StartAsync(this, [.. Usual(), .. shop]);
+        var byDefault = await file.Gateway.GetAsync("/shop/items", $"Reply-{header}: {sent}");
+
+        await file.EditAsync("Gateway:Backends:RewritePaths=true");
+
+        Assert.Equal(sent, byDefault.Header(header));
+        Assert.Equal(expected ?? sent, (await file.Gateway.GetAsync("/shop/items", $"Reply-{header}: {sent}")).Header(header));
+    }
+
+    [Theory]
+    [InlineData("/v2/items", "/items")]
+    [InlineData("/v2", "/")]
+    [InlineData("/v2//example.com", "/v2//example.com")]
+    [InlineData("/elsewhere", "/elsewhere")]
+    public async Task Prefix_that_the_route_added_is_taken_off_unless_a_host_would_be_left(string sent, string expected)
+    {
+        var gateway = await StartAsync("Gateway:Backends:RewritePaths=true", "ReverseProxy:Routes:public:Transforms:0:PathPrefix=/v2");
+
+        Assert.Equal(expected, (await gateway.GetAsync("/public/x", $"Reply-Location: {sent}")).Header("Location"));
+    }
 }

@@ -1,0 +1,75 @@
+using Gateway.Keys;
+using Gateway.Permissions;
+using Gateway.RateLimits;
+using Yarp.ReverseProxy.Configuration;
+
+namespace Gateway.Configuration.Routes;
+
+/// <summary>The checks of what the gateway reads in one route's <c>Metadata</c>.</summary>
+internal sealed class RouteMetadataRules(RouteConfig route, Dictionary<string, ClusterConfig> clusters, GatewaySettings gateway)
+{
+    public static readonly string[] Names =
+    [
+        RoutePolicy.ScopeName, RoutePolicy.PermissionsName, RoutePolicy.AcceptName, RoutePolicy.LimitName,
+        RoutePolicy.CostName, RoutePolicy.EnforcementName, RoutePolicy.TestClusterName,
+    ];
+
+    private static readonly string[] AboutCallers = [RoutePolicy.ScopeName, RoutePolicy.PermissionsName, RoutePolicy.AcceptName, RoutePolicy.TestClusterName];
+
+    public void Check(string path, Problems problems)
+    {
+        MetadataRules.Check(route.Metadata, path, Names, FaultIn, problems);
+        InventedRules.WarnOfRoute(route, path, problems);
+
+        // YARP gives a route the step that sets the cookie by the route's own cluster.
+        if (HasAffinity(route.Metadata?.GetValueOrDefault(RoutePolicy.TestClusterName)) && !HasAffinity(route.ClusterId))
+        {
+            problems.Warnings.Add($"{path}:Metadata:{RoutePolicy.TestClusterName} has session affinity, which has no effect unless the live cluster has it too.");
+        }
+    }
+
+    private bool HasAffinity(string? cluster) => cluster is not null && clusters.GetValueOrDefault(cluster)?.SessionAffinity?.Enabled == true;
+
+    private string? FaultIn(string name, string value)
+    {
+        if (RoutePolicy.IsOpen(route) && AboutCallers.Contains(name))
+        {
+            return "an anonymous route checks no caller; remove this or the AuthorizationPolicy";
+        }
+
+        return name switch
+        {
+            RoutePolicy.ScopeName => FaultInScope(Scopes.Parse(value)),
+            RoutePolicy.PermissionsName => RouteRules.FaultIn(() => Permission.ParseRequired(value)),
+            RoutePolicy.AcceptName => FaultInAccept(value.Split(',', StringSplitOptions.TrimEntries)),
+            RoutePolicy.LimitName => RouteRules.FaultIn(() => Limits.Parse(value)),
+            RoutePolicy.CostName => RouteRules.FaultIn(() => RoutePolicy.ParseCost(value)),
+            RoutePolicy.EnforcementName => RouteRules.FaultIn(() => RoutePolicy.ParseEnforcement(value)),
+            _ => FaultInTestCluster(value),
+        };
+    }
+
+    private string? FaultInScope(Scope? scope) => scope switch
+    {
+        null => "use READ, WRITE or ADMIN",
+        Scope.Read when route.Match?.Methods is not { Count: > 0 } => "READ would open every method to READ keys; list the ones you mean in Match:Methods",
+        _ => null,
+    };
+
+    private string? FaultInAccept(string[] credentials)
+    {
+        string[] known = [RoutePolicy.KeyCredential, .. gateway.Jwt.Keys];
+        var unknown = credentials.Except(known, StringComparer.OrdinalIgnoreCase).FirstOrDefault();
+        return unknown is null ? null : $"list {RoutePolicy.KeyCredential}, or issuers from Gateway:Jwt; {Spelling.Suggest(unknown, known)}";
+    }
+
+    private string? FaultInTestCluster(string cluster)
+    {
+        if (!clusters.ContainsKey(cluster))
+        {
+            return $"there is no such cluster; {Spelling.Suggest(cluster, clusters.Keys)}";
+        }
+
+        return string.IsNullOrEmpty(route.ClusterId) ? "test keys do not work through forward auth, and this route has no ClusterId of its own" : null;
+    }
+}
