@@ -20,6 +20,9 @@ internal sealed record NodeOptions
 
     public string PerIp { get; init; } = "100000000/1m";
 
+    /// <summary>More settings, by their paths.</summary>
+    public Dictionary<string, string> Settings { get; init; } = [];
+
     /// <summary>Another build of the gateway, or null for this one.</summary>
     public string? Program { get; init; }
 }
@@ -68,6 +71,11 @@ internal sealed partial class GatewayNode : Contender
             ["Gateway:AccessLog:Enabled"] = $"{options.HasAccessLog}",
             ["Gateway:AccessLog:Path"] = options.HasAccessLog ? rig.InFolder($"access-{port}.log") : "",
         };
+
+        foreach (var (path, value) in options.Settings)
+        {
+            settings[path] = value;
+        }
 
         var clock = Stopwatch.StartNew();
         var job = await rig.StartAsync(Rig.ProxyCore, internalPort, Command(rig, "serve", options.Program), settings);
