@@ -51,9 +51,7 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
         }
 
         // Beside a key in its own header, a Bearer value that is not one of ours is the backend's.
-        var hasOwnHeader = !found.IsEmpty;
-        OfferBearer(ref found, headers, onlyOurs: hasOwnHeader ? settings.Shape : null);
-        var isBearer = !hasOwnHeader && !found.IsEmpty;
+        OfferBearer(ref found, headers, onlyOurs: found.IsEmpty ? null : settings.Shape);
         if (places.Basic)
         {
             OfferBasic(ref found, headers, onlyOurs: settings.Shape);
@@ -83,7 +81,7 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
             return credential with { IsMeantForUs = true, MayBeTestKey = mentionsTestKey };
         }
 
-        var mayBeJwt = isBearer && settings.Gateway.Jwt.Count > 0 && Users.Jwt.HasForm(found.Text.Span);
+        var mayBeJwt = settings.Gateway.Jwt.Count > 0 && IsOnlyBearer(found.Text.Span, headers) && Users.Jwt.HasForm(found.Text.Span);
         return mayBeJwt ? credential with { Jwt = new Jwt(found.Text) } : credential;
     }
 
@@ -92,7 +90,7 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
     {
         var places = settings.Gateway.Credentials;
         var shape = settings.Shape;
-        var isLoneJwt = chosen.Jwt is not null && headers.Authorization.Count == 1 && target.Query.Length == 0;
+        var isLoneJwt = chosen.Jwt is not null && target.Query.Length == 0;
         if (isLoneJwt || (chosen.Fault is not null && chosen.Jwt is null))
         {
             return [];
@@ -197,6 +195,9 @@ internal readonly record struct Credential(Token Token, Refusal? Fault = null)
         _ when Array.Exists(UsualHeaders, headers.ContainsKey) => new(default, WrongHeader),
         _ => new(default, Missing),
     };
+
+    private static bool IsOnlyBearer(ReadOnlySpan<char> value, IHeaderDictionary headers) =>
+        headers.Authorization is [var only] && AfterScheme(only, Bearer) is { } bearer && bearer.Span.SequenceEqual(value);
 
     // A whole token, or the start of one.
     private static bool LooksOurs(TokenShape shape, string? text) => shape.IsIn(text) || shape.StartsIn(text);

@@ -76,10 +76,11 @@ internal sealed class Descendants(KeyTransactionRunner transactions, IKeyStore s
     /// <summary>Gives a key before it lists the keys which that one created.</summary>
     private async IAsyncEnumerable<KeyRecord[]> WalkAsync(string ancestor, [EnumeratorCancellation] CancellationToken cancellation)
     {
-        await store.IndexCreatorsAsync().WaitAsync(cancellation);
         var waiting = new Queue<Listing>([new Listing(ancestor)]);
         while (waiting.Count > 0)
         {
+            // Each time, since a node of an earlier release may have made a key meanwhile.
+            await store.IndexCreatorsAsync().WaitAsync(cancellation);
             Listing[] listings = [.. Enumerable.Range(0, Math.Min(CreatorsAtOnce, waiting.Count)).Select(_ => waiting.Dequeue())];
             var reading = listings.Select(listing => store.ListCreatedByAsync(listing.Creator, listing.Before, KeysAtOnce));
             var pages = await Task.WhenAll(reading).WaitAsync(cancellation);

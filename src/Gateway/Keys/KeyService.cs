@@ -256,6 +256,6 @@ internal sealed class KeyService(KeyTransactionRunner transactions, IKeyStore st
         }
 
         var counts = await store.CountAsync(tenant, transaction.Now);
-        return SelfServiceRules.CheckRoom(counts, current.Settings.MaxPerOwner) ?? applied;
+        return SelfServiceRules.CheckRoom(counts, key.Test, current.Settings.MaxPerOwner) ?? applied;
     }
 }

@@ -59,15 +59,18 @@ internal static class SelfServiceRules
         return null;
     }
 
-    /// <summary>Whether an owner that has these keys may have one more that is active.</summary>
-    public static Refusal? CheckRoom(KeyCounts counts, int maxActive)
+    /// <summary>Whether an owner that has these keys may have one more that is active. Test keys and live ones are counted apart.</summary>
+    public static Refusal? CheckRoom(KeyCounts counts, bool isTest, int maxActive)
     {
-        if (counts.Active + counts.Suspended >= maxActive)
+        var kind = isTest ? "test keys" : "keys";
+        var usable = isTest ? counts.UsableTest : counts.Active + counts.Suspended - counts.UsableTest;
+        if (usable >= maxActive)
         {
-            return new Refusal(Outcome.Conflict, $"An owner may have at most {maxActive} active keys; revoke one first");
+            return new Refusal(Outcome.Conflict, $"An owner may have at most {maxActive} active {kind}; revoke one first");
         }
 
+        var all = isTest ? counts.AllTest : counts.All - counts.AllTest;
         var maxInAll = maxActive * RecordsPerActiveKey;
-        return counts.All < maxInAll ? null : new Refusal(Outcome.Conflict, $"An owner may make at most {maxInAll} keys in all; ask an operator");
+        return all < maxInAll ? null : new Refusal(Outcome.Conflict, $"An owner may make at most {maxInAll} {kind} in all; ask an operator");
     }
 }

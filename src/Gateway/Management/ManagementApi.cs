@@ -91,7 +91,7 @@ internal sealed class ManagementApi : IDisposable
         if (revokesItself && key.Refusal?.Outcome == Outcome.Suspended && request.State.Key is { } suspended)
         {
             // It would work again once its suspension was lifted.
-            key = suspended;
+            key = suspended.AllowsAddress(request.Client.Address) ? suspended : key;
         }
 
         if (key.Refused)

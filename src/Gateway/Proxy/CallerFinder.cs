@@ -11,22 +11,40 @@ namespace Gateway.Proxy;
 /// <summary>Finds who calls a route: a key or a user. A credential is judged as one of the two, and never as both.</summary>
 internal sealed class CallerFinder(Authenticator keys, UserVerifier users)
 {
+    private const string NoIssuer = "The token is no key, and is from no issuer that this API takes";
+
+    private static readonly Refusal Misplaced = JwtChecks.Bad("Send a user's token as Authorization: Bearer <token>, and with no other credential");
+
     public async ValueTask<Result<RouteCaller>> FindAsync(IncomingRequest request, Credential credential, Rule rule)
     {
-        if (credential is { Jwt: { } jwt, IsMeantForUs: false })
+        if (credential.IsMeantForUs || request.Settings.Gateway.Jwt.Count == 0)
         {
-            var user = await users.VerifyAsync(jwt, rule, static (rule, issuer) => rule.Takes(issuer.Name));
-            if (!ReferenceEquals(user.Refusal, UserVerifier.NotOurs))
-            {
-                request.State.User = user.Value;
-                return AsCaller(user);
-            }
+            return AsCaller(await keys.AuthenticateAsync(request, credential));
         }
 
-        // Another issuer's JWT comes here too, since an imported key may have that form.
-        var key = await keys.AuthenticateAsync(request, credential);
-        var isForeignJwt = credential is { Jwt: not null, IsMeantForUs: false } && key.Refusal?.Outcome is Outcome.MalformedKey or Outcome.UnknownKey;
-        return isForeignJwt && key.Refused ? key.Refusal with { Hint = "The token is from no issuer that this API takes" } : AsCaller(key);
+        if (credential.Jwt is not { } jwt)
+        {
+            // Optional lets a request with no key through, and with it would go a token that nobody has checked.
+            var key = await keys.AuthenticateAsync(request, credential);
+            return IsNoKey(key) && HoldsOurJwt(request.Headers) ? Misplaced : AsCaller(key);
+        }
+
+        var user = await users.VerifyAsync(jwt, rule, static (rule, issuer) => rule.Takes(issuer.Name));
+        var isUndecided = ReferenceEquals(user.Refusal, UserVerifier.PerhapsOurs);
+        if (!isUndecided && !ReferenceEquals(user.Refusal, UserVerifier.NotOurs))
+        {
+            request.State.User = user.Value;
+            return AsCaller(user);
+        }
+
+        // An imported key may have the form of a JWT.
+        var imported = await keys.AuthenticateAsync(request, credential);
+        if (!imported.Refused || !IsNoKey(imported))
+        {
+            return AsCaller(imported);
+        }
+
+        return isUndecided ? UserVerifier.PerhapsOurs : imported.Refusal with { Hint = imported.Refusal.Hint ?? NoIssuer };
     }
 
     /// <summary>The same caller as it stands now, for a stream.</summary>
@@ -39,4 +57,9 @@ internal sealed class CallerFinder(Authenticator keys, UserVerifier users)
 
     private static Result<RouteCaller> AsCaller<T>(Result<T> found)
         where T : RouteCaller => new(found.Value, found.Refusal);
+
+    private static bool IsNoKey(Result<CachedKey> key) => key.Refusal?.Outcome is Outcome.MissingKey or Outcome.MalformedKey or Outcome.UnknownKey;
+
+    private bool HoldsOurJwt(IHeaderDictionary headers) =>
+        headers.Authorization.Any(value => Jwt.HasForm(value) && users.MayNameAnIssuer(new Jwt(value.AsMemory())));
 }

@@ -3,6 +3,7 @@ using Gateway.Keys;
 using Gateway.Keys.Owners;
 using Gateway.Keys.Storage;
 using Gateway.Outcomes;
+using Gateway.Permissions;
 using Gateway.RateLimits;
 using Gateway.Time;
 using Gateway.Tokens;
@@ -63,7 +64,9 @@ internal sealed class PortalLinks(
             return conflict;
         }
 
-        var secret = await tickets.IssueAsync(Tickets.Purpose.Link, new Ticket(Visit: new PortalVisit(bounds.Value, request.ReturnUrl)), Life);
+        var planAtStart = owner.Value.Plan ?? (await ModelKeyAsync(name))?.Plan ?? RateLimitSettings.DefaultPlan;
+        var visit = new PortalVisit(bounds.Value with { Plan = planAtStart }, request.ReturnUrl);
+        var secret = await tickets.IssueAsync(Tickets.Purpose.Link, new Ticket(Visit: visit), Life);
         return new PortalLink($"{origin}{Path}?{Parameter}={secret}", time.Now() + Life);
     }
 
@@ -81,7 +84,26 @@ internal sealed class PortalLinks(
     {
         var owner = await records.FindOneAsync(visit.Bounds.Owner);
         var model = owner?.Plan is null ? await ModelKeyAsync(visit.Bounds.Owner) : null;
-        return Caller.ForVisitor(visit.Bounds with { Plan = model?.Plan ?? RateLimitSettings.DefaultPlan, RateLimit = model?.RateLimit }, owner, ip);
+        var bounds = visit.Bounds with
+        {
+            Plan = model?.Plan ?? RateLimitSettings.DefaultPlan,
+            RateLimit = model?.RateLimit,
+            Permissions = model is null ? visit.Bounds.Permissions : PermissionsOn(model.Plan, visit.Bounds),
+        };
+        return Caller.ForVisitor(bounds, owner, ip);
+    }
+
+    // A visitor can change which key is the model by revoking one, and must not come by a richer plan's permissions so.
+    private string[]? PermissionsOn(string plan, KeyRecord atStart)
+    {
+        var included = rules().Limits.PlanOrDefault(plan).Permissions;
+        var includedAtStart = rules().Limits.PlanOrDefault(atStart.Plan).Permissions;
+        if (included is null || includedAtStart is null || included.IsWithin(includedAtStart))
+        {
+            return atStart.Permissions;
+        }
+
+        return [.. new HeldPermissions(OwnTerms.Of(atStart).Permissions, includedAtStart).Effective.All];
     }
 
     // A node of version 1.1 would let the visit in, and not hold it to its permissions.

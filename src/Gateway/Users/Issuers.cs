@@ -59,7 +59,8 @@ internal sealed class Issuers : BackgroundService
                 issuers.Add(unchanged ?? new Issuer(name, settings, keys));
             }
 
-            _built = new Built(all, [.. issuers]);
+            // The same list keeps the tokens that were judged by it.
+            _built = new Built(all, issuers.SequenceEqual(known) ? _built.Issuers : [.. issuers]);
             return _built.Issuers;
         }
     }

@@ -11,7 +11,7 @@ namespace Gateway.Users;
 /// <summary>Stands for a token in a cache, so that no token is kept.</summary>
 internal readonly record struct JwtDigest(UInt128 First, UInt128 Second);
 
-/// <summary>A Bearer value in the form of a JWT. Nothing that it says is known to be true.</summary>
+/// <summary>A value that may be a JWT. Nothing that it says is known to be true.</summary>
 internal readonly struct Jwt(ReadOnlyMemory<char> text)
 {
     public const int MaxLength = 16 << 10;
@@ -21,8 +21,7 @@ internal readonly struct Jwt(ReadOnlyMemory<char> text)
 
     public ReadOnlySpan<char> Text => text.Span;
 
-    /// <summary>Its second part is a JSON object, which in base64 always starts with an e.</summary>
-    public static bool HasForm(ReadOnlySpan<char> text) => text.Contains(".e", StringComparison.Ordinal);
+    public static bool HasForm(ReadOnlySpan<char> text) => text.Contains('.');
 
     /// <summary>Only for one of up to <see cref="MaxLength"/>.</summary>
     public JwtDigest Digest()
@@ -43,27 +42,37 @@ internal readonly struct Jwt(ReadOnlyMemory<char> text)
     /// Every issuer that a lenient backend could read in it. A token that names one of ours must be checked, and never pass
     /// for somebody else's, however badly it is written.
     /// </summary>
-    public List<string> ClaimedIssuers()
+    /// <returns>Null if its claims begin as JSON and then break off, so that nobody can say whom they name.</returns>
+    public List<string>? ClaimedIssuers()
     {
+        var payload = Payload().AsSpan();
+        var json = payload.StartsWith("\uFEFF"u8) ? payload[3..] : payload;
+        if (!json.TrimStart(" \t\r\n"u8).StartsWith("{"u8))
+        {
+            return [];
+        }
+
         var issuers = new List<string>();
+        var hasClaims = false;
         try
         {
-            var reader = new Utf8JsonReader(Payload(), new JsonReaderOptions { AllowTrailingCommas = true, MaxDepth = MaxLength });
+            var reader = new Utf8JsonReader(json, new JsonReaderOptions { MaxDepth = MaxLength });
             while (reader.Read())
             {
-                var isIssuer = reader is { TokenType: JsonTokenType.PropertyName, CurrentDepth: 1 } && reader.ValueTextEquals("iss");
-                if (isIssuer && reader.Read() && reader.TokenType == JsonTokenType.String)
+                var isClaim = reader is { TokenType: JsonTokenType.PropertyName, CurrentDepth: 1 };
+                hasClaims |= isClaim;
+                if (isClaim && reader.ValueTextEquals("iss") && reader.Read() && reader.TokenType == JsonTokenType.String)
                 {
                     issuers.Add(reader.GetString() ?? "");
                 }
             }
+
+            return issuers;
         }
         catch (Exception error) when (error is JsonException or InvalidOperationException)
         {
-            // Those that came before the fault still count.
+            return hasClaims ? null : [];
         }
-
-        return issuers;
     }
 
     /// <summary>The JSON of its claims, as far as it can be decoded.</summary>

@@ -13,11 +13,11 @@ namespace Gateway.Users;
 internal sealed class JwtChecks(Func<KeyRules> rules, TimeProvider time)
 {
     public static readonly Refusal Expired = Bad("The token has expired");
+    public static readonly Refusal Malformed = Bad("The token is not a well-formed JWT");
     public static readonly Refusal NotSigned = Bad("The token is not signed by a key of its issuer");
 
     private const int MaxSubjectLength = 255;
     private static readonly TimeSpan Skew = TimeSpan.FromSeconds(60);
-    private static readonly Refusal Malformed = Bad("The token is not a well-formed JWT");
     private static readonly string[] Algorithms = ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512"];
     private static readonly JsonWebTokenHandler Handler = new();
 

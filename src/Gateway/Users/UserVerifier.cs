@@ -14,13 +14,16 @@ internal sealed class UserVerifier(Issuers issuers, JwtChecks checks, KeyCache c
     /// <summary>The token names none of the issuers in the settings, and so is not for this class to judge.</summary>
     public static readonly Refusal NotOurs = new(Outcome.MalformedKey);
 
-    private static readonly Refusal TooLong = JwtChecks.Bad($"The token is longer than {Jwt.MaxLength >> 10} KB");
+    /// <summary>The same as far as is known, but some provider has not yet said what it calls itself.</summary>
+    public static readonly Refusal PerhapsOurs = new(Outcome.IssuerUnavailable) { RetryAfter = 5 };
+
     private static readonly Refusal NoKeys = new(Outcome.IssuerUnavailable) { RetryAfter = 5 };
+    private static readonly Refusal TooLong = JwtChecks.Bad($"The token is longer than {Jwt.MaxLength >> 10} KB");
     private static readonly Refusal IssuerChanged = JwtChecks.Bad("The settings of the token's issuer have changed");
 
-    private readonly FastConcurrentLru<(Issuer Issuer, JwtDigest Digest), VerifiedToken> _verified = new(MaxTokens);
+    private readonly FastConcurrentLru<JwtDigest, Known> _known = new(MaxTokens);
 
-    public int TokensKept => _verified.Count;
+    public int TokensKept => _known.Count;
 
     /// <param name="isTaken">Whether the request's route takes an issuer's tokens. Two issuers may share a provider.</param>
     public ValueTask<Result<User>> VerifyAsync<TRoute>(Jwt jwt, TRoute route, Func<TRoute, Issuer, bool> isTaken)
@@ -32,15 +35,23 @@ internal sealed class UserVerifier(Issuers issuers, JwtChecks checks, KeyCache c
 
         var digest = jwt.Digest();
         var all = issuers.All;
-        foreach (var issuer in all)
+        if (_known.TryGet(digest, out var known) && known.JudgedBy == all)
         {
-            if (isTaken(route, issuer) && _verified.TryGet((issuer, digest), out var known) && CheckStanding(known) is null)
+            var token = known.ChooseFor(route, isTaken);
+            if (CheckStanding(token) is null)
             {
-                return UserOfAsync(known);
+                return UserOfAsync(token);
             }
         }
 
-        return VerifyNewAsync(jwt, digest, [.. TakenFirst(all, route, isTaken)]);
+        return VerifyNewAsync(jwt, digest, all, route, isTaken);
+    }
+
+    /// <summary>For a value that is not the request's credential: a backend could take it for a token of one of our issuers.</summary>
+    public bool MayNameAnIssuer(Jwt jwt)
+    {
+        var claimed = jwt.Text.Length > Jwt.MaxLength ? null : jwt.ClaimedIssuers();
+        return claimed is null || NamedIn(claimed, issuers.All).Length > 0;
     }
 
     /// <summary>The present state of a user whose token was checked earlier, for a stream.</summary>
@@ -50,8 +61,7 @@ internal sealed class UserVerifier(Issuers issuers, JwtChecks checks, KeyCache c
         return ended is null ? UserOfAsync(user.Token) : new(ended);
     }
 
-    private static IEnumerable<Issuer> TakenFirst<TRoute>(Issuer[] all, TRoute route, Func<TRoute, Issuer, bool> isTaken) =>
-        all.OrderByDescending(issuer => isTaken(route, issuer));
+    private static Issuer[] NamedIn(List<string> claimed, Issuer[] all) => Array.FindAll(all, issuer => claimed.Exists(issuer.IsNamedBy));
 
     private static User UserOf(VerifiedToken token, OwnerRecord? owner)
     {
@@ -65,28 +75,34 @@ internal sealed class UserVerifier(Issuers issuers, JwtChecks checks, KeyCache c
         return user;
     }
 
-    /// <summary>Which issuers a token names is known only once each provider has said what it calls itself.</summary>
-    private static async Task<Result<Issuer[]>> FindNamedAsync(Jwt jwt, Issuer[] all)
+    private static async ValueTask<Result<Issuer[]>> FindNamedAsync(Jwt jwt, Issuer[] all)
     {
         var claimed = jwt.ClaimedIssuers();
-        Issuer[] Named() => Array.FindAll(all, issuer => claimed.Exists(issuer.IsNamedBy));
+        if (claimed is null)
+        {
+            return JwtChecks.Malformed;
+        }
+
         if (claimed.Count == 0)
         {
             return NotOurs;
         }
 
-        if (Named().Length == 0)
+        // A provider's name for itself comes with its keys. One that is known to be down is not waited for.
+        var named = NamedIn(claimed, all);
+        if (named.Length == 0)
         {
-            await Task.WhenAll(all.Where(issuer => issuer.Keys.Current is null).Select(issuer => issuer.Keys.RefreshEarlyAsync(_ => true)));
+            var unheard = all.Where(issuer => issuer.Keys is { Current: null, IsFailing: false });
+            await Task.WhenAll(unheard.Select(issuer => issuer.Keys.RefreshEarlyAsync(_ => true)));
+            named = NamedIn(claimed, all);
         }
 
-        var named = Named();
         if (named.Length > 0)
         {
             return named;
         }
 
-        return Array.Exists(all, issuer => issuer.Keys.Current is null) ? NoKeys : NotOurs;
+        return Array.Exists(all, issuer => issuer.Keys.Current is null) ? PerhapsOurs : NotOurs;
     }
 
     private Refusal? CheckStanding(VerifiedToken token)
@@ -99,30 +115,32 @@ internal sealed class UserVerifier(Issuers issuers, JwtChecks checks, KeyCache c
         return token.HasPublishedKey ? null : JwtChecks.NotSigned;
     }
 
-    private async ValueTask<Result<User>> VerifyNewAsync(Jwt jwt, JwtDigest digest, Issuer[] all)
+    private async ValueTask<Result<User>> VerifyNewAsync<TRoute>(Jwt jwt, JwtDigest digest, Issuer[] all, TRoute route, Func<TRoute, Issuer, bool> isTaken)
     {
-        // A signature takes too long for a socket's thread.
-        await Task.Yield();
         var named = await FindNamedAsync(jwt, all);
         if (named.Refused)
         {
             return named.Refusal;
         }
 
-        Refusal? first = null;
-        foreach (var issuer in named.Value)
+        // A signature takes too long for a socket's thread.
+        await Task.Yield();
+        var results = await Task.WhenAll(named.Value.Select(issuer => CheckAsync(jwt, issuer)));
+        if (Array.Exists(results, result => result.Refusal == NoKeys))
         {
-            var token = await CheckAsync(jwt, issuer);
-            if (!token.Refused)
-            {
-                _verified.AddOrUpdate((issuer, digest), token.Value);
-                return await UserOfAsync(token.Value);
-            }
-
-            first ??= token.Refusal;
+            return NoKeys;
         }
 
-        return first ?? NotOurs;
+        VerifiedToken[] accepted = [.. results.Select(result => result.Value).OfType<VerifiedToken>()];
+        if (accepted.Length == 0)
+        {
+            var firstTaken = Math.Max(0, Array.FindIndex(named.Value, issuer => isTaken(route, issuer)));
+            return results[firstTaken].Refusal ?? JwtChecks.Malformed;
+        }
+
+        var known = new Known(all, accepted);
+        _known.AddOrUpdate(digest, known);
+        return await UserOfAsync(known.ChooseFor(route, isTaken));
     }
 
     private async Task<Result<VerifiedToken>> CheckAsync(Jwt jwt, Issuer issuer)
@@ -149,5 +167,23 @@ internal sealed class UserVerifier(Issuers issuers, JwtChecks checks, KeyCache c
 
         var lookup = await trust.FindAsync(cache.Owners, token.OwnerName);
         return lookup.Found is null ? Refusal.StoreUnavailable : UserOf(token, lookup.Found.Record);
+    }
+
+    /// <param name="Accepted">The token as each issuer that accepts it reads it, in the order of the settings.</param>
+    private sealed record Known(Issuer[] JudgedBy, VerifiedToken[] Accepted)
+    {
+        /// <returns>The first that the route takes. If it takes none, any, which the route will then refuse.</returns>
+        public VerifiedToken ChooseFor<TRoute>(TRoute route, Func<TRoute, Issuer, bool> isTaken)
+        {
+            foreach (var token in Accepted)
+            {
+                if (isTaken(route, token.Issuer))
+                {
+                    return token;
+                }
+            }
+
+            return Accepted[0];
+        }
     }
 }

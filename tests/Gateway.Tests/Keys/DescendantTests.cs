@@ -124,4 +124,13 @@ public class DescendantTests(SharedRedis redis) : Scene
 
         Assert.Equal(403, await gateway.StatusAsync(key));
     }
+
+    [Fact]
+    public async Task Suspended_key_cannot_revoke_itself_from_an_address_that_it_does_not_allow()
+    {
+        var gateway = await StartAsync();
+        var key = await gateway.CreateAsync(new { suspended = true, allowed_ips = new[] { "192.0.2.1" } });
+
+        (await gateway.ApiAsync("DELETE", "/api/whoami", caller: key)).Expect(403);
+    }
 }

@@ -182,4 +182,20 @@ public class TestKeyTests(SharedRedis redis) : Scene
         (await gateway.ApiAsync("PATCH", $"/api/keys/{test.Id}", new { @operator = true })).Expect(400);
         Assert.StartsWith("zlk_test_", (string?)(await gateway.ApiAsync("POST", $"/api/keys/{test.Id}/rotate")).Json["token"]);
     }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Test_keys_use_up_no_room_for_live_ones(bool onRedis)
+    {
+        var gateway = await StartAsync(await redis.OrEmbeddedAsync(onRedis), "Gateway:Keys:MaxPerOwner=3");
+        var live = await gateway.CreateAsync(new { owner = "acme" });
+        var test = await gateway.CreateAsync(new { owner = "acme", test = true });
+        await gateway.RevokeAsync(await gateway.CreateAsync(caller: test));
+        async Task<int> MadeByAsync(TestKey maker) =>
+            (await Task.WhenAll(Enumerable.Range(0, 5).Select(_ => gateway.ApiAsync("POST", "/api/keys", new { name = "a" }, maker)))).Count(reply => reply.Status == 201);
+
+        Assert.Equal(2, await MadeByAsync(test));
+        Assert.Equal(2, await MadeByAsync(live));
+    }
 }

@@ -81,6 +81,21 @@ public class NarrowingTests : Scene
         Assert.Contains("its permissions must lie within yours", page.Expect(403).Body);
     }
 
+    [Fact]
+    public async Task Visitor_gains_no_richer_plans_permissions_by_revoking_the_newest_key()
+    {
+        var gateway = await StartAsync(PermissionTests.Plans);
+        await gateway.CreateAsync(new { owner = "acme", plan = "pro" });
+        var newest = await gateway.CreateAsync(new { owner = "acme" });
+        var session = SingleSignOnTests.SessionOf(await PortalTests.SpendAsync(await PortalTests.LinkAsync(gateway)))!;
+
+        (await PortalTests.PostAsync(gateway, session, $"/keys/{newest.Id}/revoke", "")).Expect(303);
+        var page = await PortalTests.PostAsync(gateway, session, "/keys/new", "name=a");
+
+        var token = Regex.Match(page.Body, @"zlk_live_[\w-]+\.[\w-]+").Value;
+        Assert.Equal("invoices:read", (await gateway.GetAsync("/x", Http.Bearer(token))).Echoed("X-Gateway-Permissions"));
+    }
+
     /// <returns>The keys whose tokens the caller has come by.</returns>
     private static async Task<List<TestKey>> WanderAsync(TestGateway gateway, Random random, TestKey root, TestKey[] others)
     {

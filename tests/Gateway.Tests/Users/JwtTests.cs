@@ -79,6 +79,8 @@ public class JwtTests : Scene
     [InlineData("the issuer twice")]
     [InlineData("the issuer in another spelling")]
     [InlineData("a critical header")]
+    [InlineData("a space before the claims")]
+    [InlineData("claims that only a lenient parser reads")]
     [InlineData("over 16 KB")]
     public async Task Forged_token_is_refused_also_under_Optional(string forgery)
     {
@@ -133,6 +135,38 @@ public class JwtTests : Scene
     }
 
     [Fact]
+    public async Task Token_that_two_issuers_accept_is_the_firsts_whichever_route_saw_it_before()
+    {
+        var gateway = await StartAsync([.. _issuer.Settings("a", "OwnerClaim=org"), .. _issuer.Settings("b"), .. Route("second", "/second", "Metadata:Accept=b")]);
+        var user = _issuer.Bearer("""{"org":"acme"}""");
+
+        Assert.Equal("b", (await gateway.GetAsync("/second", user)).Echoed("X-Gateway-Issuer"));
+        Assert.Equal("a", (await gateway.GetAsync("/x", user)).Echoed("X-Gateway-Issuer"));
+    }
+
+    [Theory]
+    [InlineData("Authorization: {token}", "Accept: */*")]
+    [InlineData("Authorization: Token {token}", "Accept: */*")]
+    [InlineData("Authorization: Bearer {token}", "apikey: junk")]
+    public async Task Optional_lets_no_token_of_ours_through_unchecked(string header, string beside)
+    {
+        var gateway = await StartAsync(["Gateway:Enforcement=Optional", "Gateway:Credentials:Headers=apikey", .. _issuer.Settings()]);
+        var foreign = _issuer.Token("""{"iss":"https://stranger.example.com"}""");
+
+        (await gateway.GetAsync("/x", header.Replace("{token}", _issuer.Token("""{"exp":1}""")), beside)).Expect(401);
+        (await gateway.GetAsync("/x", header.Replace("{token}", foreign), beside)).Expect(200);
+        (await gateway.GetAsync("/x", header.Replace("{token}", "an.opaque.token"), beside)).Expect(200);
+    }
+
+    [Fact]
+    public async Task Tokens_work_where_bare_keys_are_read_from_Authorization_too()
+    {
+        var gateway = await StartAsync(["Gateway:Credentials:Headers=Authorization", .. _issuer.Settings()]);
+
+        (await gateway.GetAsync("/x", _issuer.Bearer())).Expect(200);
+    }
+
+    [Fact]
     public async Task Admin_listener_takes_no_token()
     {
         var gateway = await StartAsync(_issuer.Settings("users", "Scope=ADMIN", "OwnerClaim=sub"));
@@ -157,9 +191,12 @@ public class JwtTests : Scene
         Assert.Equal(permissions, reply.Expect(200).Echoed("X-Gateway-Permissions"));
     }
 
-    [Fact]
-    public async Task Imported_key_in_the_form_of_a_JWT_still_works_and_is_kept_from_the_backend()
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Imported_key_in_the_form_of_a_JWT_still_works_and_is_kept_from_the_backend(bool providerIsDown)
     {
+        _issuer.IsDown = providerIsDown;
         var gateway = await StartAsync(_issuer.Settings());
         var token = $"{TokenIssuer.Encode("""{"alg":"HS256"}""")}.{TokenIssuer.Encode("""{"iss":"legacy"}""")}.c2lnbmF0dXJl";
         (await gateway.ApiAsync("POST", "/api/keys/import", new { keys = new[] { new { name = "Old", sha256 = ImportedKeyTests.Hash(token) } } })).Expect(200);
@@ -182,7 +219,7 @@ public class JwtTests : Scene
 
             var issuers = new Jwt(damaged.AsMemory()).ClaimedIssuers();
 
-            Assert.True(at <= whole.LastIndexOf('.') || issuers.SequenceEqual([_issuer.Url]), damaged);
+            Assert.True(at <= whole.LastIndexOf('.') || issuers!.SequenceEqual([_issuer.Url]), damaged);
         }
     }
 
@@ -203,6 +240,8 @@ public class JwtTests : Scene
             "a claim twice" => _issuer.Sign(header, claims.Replace("}", ""","sub":"root"}""")),
             "the issuer twice" => attacker.Sign(header, claims.Replace("{", """{"iss":"https://stranger.example.com",""")),
             "the issuer in another spelling" => _issuer.Token($$"""{"iss":"{{_issuer.Url.ToUpperInvariant()}}/"}"""),
+            "a space before the claims" => $"{TokenIssuer.Encode(header)}.{TokenIssuer.Encode($" {claims}")}.AAAA",
+            "claims that only a lenient parser reads" => attacker.Sign(header, claims.Replace("{", """{"a":NaN,""")),
             "a critical header" => _issuer.Sign(header.Replace("}", ""","crit":["x"],"x":1}"""), claims),
             _ => _issuer.Token($$"""{"padding":"{{new string('a', 12_200)}}"}"""),
         };

@@ -47,7 +47,14 @@ internal enum CommitOutcome
 }
 
 /// <summary>An owner's keys, by their status.</summary>
-internal readonly record struct KeyCounts(long Active, long All, long Suspended = 0);
+internal readonly record struct KeyCounts(long Active, long All, long Suspended = 0)
+{
+    /// <summary>The test keys among those that are active or suspended.</summary>
+    public long UsableTest { get; init; }
+
+    /// <summary>The test keys among them all.</summary>
+    public long AllTest { get; init; }
+}
 
 internal static class KeyStoreExtensions
 {

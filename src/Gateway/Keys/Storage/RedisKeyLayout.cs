@@ -42,6 +42,9 @@ internal sealed class RedisKeyLayout(RedisClient store)
     /// <summary>Those of them that are suspended.</summary>
     public RedisKey OwnerSuspended(string owner) => Name($"owner:{Digest.Of(owner)}:suspended");
 
+    /// <summary>Ids of test keys: by expiry, or at 0 once revoked.</summary>
+    public RedisKey OwnerTest(string owner) => Name($"owner:{Digest.Of(owner)}:test");
+
     /// <summary>Audit entry numbers.</summary>
     public RedisKey OwnerAudit(string owner) => Name($"owner:{Digest.Of(owner)}:audit");
 

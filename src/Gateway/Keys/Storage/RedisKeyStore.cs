@@ -46,9 +46,17 @@ internal sealed class RedisKeyStore(RedisClient redis, RedisKeyLayout layout, Du
 
     public async Task<KeyCounts> CountAsync(string owner, DateTime now)
     {
-        var live = await redis.CountAboveAsync(layout.OwnerLive(owner), now.ToUnixMs());
-        var suspended = await redis.CountAboveAsync(layout.OwnerSuspended(owner), now.ToUnixMs());
-        return new KeyCounts(Active: live - suspended, All: await redis.CountAboveAsync(layout.OwnerKeys(owner), 0), suspended);
+        var live = redis.CountAboveAsync(layout.OwnerLive(owner), now.ToUnixMs());
+        var suspended = redis.CountAboveAsync(layout.OwnerSuspended(owner), now.ToUnixMs());
+        var all = redis.CountAboveAsync(layout.OwnerKeys(owner), 0);
+        var usableTest = redis.CountAboveAsync(layout.OwnerTest(owner), now.ToUnixMs());
+        var allTest = redis.CountAboveAsync(layout.OwnerTest(owner), -1);
+        await Task.WhenAll(live, suspended, all, usableTest, allTest);
+        return new KeyCounts(Active: live.Result - suspended.Result, all.Result, suspended.Result)
+        {
+            UsableTest = usableTest.Result,
+            AllTest = allTest.Result,
+        };
     }
 
     public async Task<bool> HasOldNodesAsync() => (await RedisFollower.ReadLiveAsync(redis, layout)).Any(node => node.IsOld);

@@ -96,6 +96,7 @@ internal sealed class RedisKeyWrites
         {
             Remove(_layout.OwnerKeys(former), key.Id);
             Remove(_layout.OwnerLive(former), key.Id);
+            Remove(_layout.OwnerTest(former), key.Id);
         }
 
         if (key.Owner is not { } owner)
@@ -110,6 +111,11 @@ internal sealed class RedisKeyWrites
         }
 
         var expiry = Math.Max(1, key.ExpiresAt?.ToUnixMs() ?? NeverExpires);
+        if (key.Test)
+        {
+            Add("ZADD", _layout.OwnerTest(owner), key.RevokedAt is null ? expiry : 0, key.Id);
+        }
+
         if (key is { RevokedAt: null, Suspended: true })
         {
             Add("ZADD", _layout.OwnerSuspended(owner), expiry, key.Id);

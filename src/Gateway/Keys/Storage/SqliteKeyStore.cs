@@ -51,10 +51,15 @@ internal sealed class SqliteKeyStore(KeysDatabase database) : IKeyStore
 
     public Task<KeyCounts> CountAsync(string owner, DateTime now) => database.ListAsync(session => session.Query(
         """
-        SELECT count(*) FILTER (WHERE live AND NOT suspended), count(*), count(*) FILTER (WHERE live AND suspended)
-        FROM (SELECT suspended, revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ?2) AS live FROM keys WHERE owner = ?1)
+        SELECT count(*) FILTER (WHERE live AND NOT suspended), count(*), count(*) FILTER (WHERE live AND suspended),
+          count(*) FILTER (WHERE live AND test), count(*) FILTER (WHERE test)
+        FROM (SELECT suspended, test, revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ?2) AS live FROM keys WHERE owner = ?1)
         """,
-        row => new KeyCounts(Active: row.GetInt64(0), All: row.GetInt64(1), Suspended: row.GetInt64(2)),
+        row => new KeyCounts(Active: row.GetInt64(0), All: row.GetInt64(1), Suspended: row.GetInt64(2))
+        {
+            UsableTest = row.GetInt64(3),
+            AllTest = row.GetInt64(4),
+        },
         owner, now)[0]);
 
     public Task<bool> HasOldNodesAsync() => Task.FromResult(false);

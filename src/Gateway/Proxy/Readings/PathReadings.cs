@@ -13,13 +13,16 @@ internal static class PathReadings
 
     private static readonly SearchValues<char> Ordinary = SearchValues.Create("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-._~/:@!$&'()*+,=");
 
+    private static readonly SearchValues<char> Semicolon = SearchValues.Create(";");
+    private static readonly SearchValues<char> Padding = SearchValues.Create(['.', .. Enumerable.Range(0, char.MaxValue).Select(unit => (char)unit).Where(char.IsWhiteSpace)]);
+
     private static readonly Func<string, string>[] Habits =
     [
         Uri.UnescapeDataString,
         path => path.Replace('\\', '/'),
         path => UpToAny(path, "?#").ToString(),
-        path => path.Contains(';') ? EachSegment(path, segment => UpToAny(segment, ";")) : path,
-        path => EachSegment(path, WithoutPadding),
+        path => EachSegmentWith(Semicolon, path, segment => UpToAny(segment, ";")),
+        path => EachSegmentWith(Padding, path, WithoutPadding),
         WithoutEmptySegments,
     ];
 
@@ -36,23 +39,35 @@ internal static class PathReadings
     /// <summary>Resolves dot segments as RFC 3986 does, and leaves every other byte as it is.</summary>
     public static string Resolve(string path)
     {
-        var kept = new List<string>();
-        var segments = path.Split('/');
-        for (var i = 1; i < segments.Length; i++)
+        if (!path.Contains("/.", StringComparison.Ordinal) && !path.Contains("/%2e", StringComparison.OrdinalIgnoreCase))
         {
-            var plain = segments[i].Replace("%2e", ".", StringComparison.OrdinalIgnoreCase);
-            if (plain == ".." && kept.Count > 0)
+            return path;
+        }
+
+        var resolved = new char[path.Length];
+        var length = 0;
+        var rest = path.AsSpan(1);
+        foreach (var range in rest.Split('/'))
+        {
+            var segment = rest[range];
+            var dots = DotsIn(segment);
+            if (dots == 2)
             {
-                kept.RemoveAt(kept.Count - 1);
+                length = Math.Max(0, resolved.AsSpan(0, length).LastIndexOf('/'));
             }
 
-            if (plain is not ("." or "..") || i == segments.Length - 1)
+            // A dot segment at the end leaves its folder's slash.
+            var isLast = range.End.Value == rest.Length;
+            if (dots == 0 || isLast)
             {
-                kept.Add(plain is "." or ".." ? "" : segments[i]);
+                var kept = dots == 0 ? segment : [];
+                resolved[length++] = '/';
+                kept.CopyTo(resolved.AsSpan(length));
+                length += kept.Length;
             }
         }
 
-        return $"/{string.Join('/', kept)}";
+        return new string(resolved, 0, length);
     }
 
     /// <returns>Null if some reading climbs out of its folder or holds a control character, or if there are too many to check.</returns>
@@ -88,6 +103,27 @@ internal static class PathReadings
         return readings;
     }
 
+    /// <returns>1 or 2 for a dot segment in any encoding, and otherwise 0.</returns>
+    private static int DotsIn(ReadOnlySpan<char> segment)
+    {
+        for (var dots = 1; dots <= 2; dots++)
+        {
+            var isEncoded = segment is ['%', '2', 'e' or 'E', ..];
+            if (!isEncoded && segment is not ['.', ..])
+            {
+                break;
+            }
+
+            segment = segment[(isEncoded ? 3 : 1)..];
+            if (segment.IsEmpty)
+            {
+                return dots;
+            }
+        }
+
+        return 0;
+    }
+
     private static bool Climbs(string path) => path.Contains("/../", StringComparison.Ordinal) || path.EndsWith("/..", StringComparison.Ordinal);
 
     private static ReadOnlySpan<char> UpToAny(ReadOnlySpan<char> text, string marks)
@@ -112,16 +148,26 @@ internal static class PathReadings
         return path.Length > 1 ? path.TrimEnd('/') : path;
     }
 
+    /// <summary>Changes the segments that hold one of the marks, and passes over the others unread.</summary>
     /// <param name="change">It only ever shortens a segment.</param>
-    private static string EachSegment(string path, SegmentChange change)
+    private static string EachSegmentWith(SearchValues<char> marks, string path, SegmentChange change)
     {
-        var changed = new StringBuilder(path.Length + 1);
-        foreach (var segment in path.AsSpan().Split('/'))
+        var rest = path.AsSpan();
+        if (!rest.ContainsAny(marks))
         {
-            changed.Append(change(path.AsSpan(segment))).Append('/');
+            return path;
         }
 
-        var length = changed.Length - 1;
-        return length == path.Length ? path : changed.ToString(0, length);
+        var changed = new StringBuilder(path.Length);
+        for (var mark = rest.IndexOfAny(marks); mark >= 0; mark = rest.IndexOfAny(marks))
+        {
+            var start = rest[..mark].LastIndexOf('/') + 1;
+            var segment = UpToAny(rest[start..], "/");
+            changed.Append(rest[..start]).Append(change(segment));
+            rest = rest[(start + segment.Length)..];
+        }
+
+        changed.Append(rest);
+        return changed.Length == path.Length ? path : changed.ToString();
     }
 }
