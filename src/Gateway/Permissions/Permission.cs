@@ -64,7 +64,7 @@ internal static class Permission
             var fault = FaultInGrant(grant);
             if (fault is not null)
             {
-                throw new FormatException($"{Describe(index, grant)} {fault}");
+                throw new FormatException($"{DescribeEntry(index, grant)} {fault}");
             }
         }
     }
@@ -84,10 +84,10 @@ internal static class Permission
         return [.. names.Distinct()];
     }
 
-    // Only what is short and printable is quoted, so that neither a pasted secret nor a control character is repeated.
-    private static string Describe(int index, string grant)
+    /// <summary>Only what is short and printable is quoted, so that neither a pasted secret nor a control character is repeated.</summary>
+    public static string DescribeEntry(int index, string entry)
     {
-        var isQuotable = grant.Length is > 0 and <= 40 && !grant.AsSpan().ContainsAnyExceptInRange(' ', '~');
-        return isQuotable ? $"entry {index + 1}, \"{grant}\"," : $"entry {index + 1}";
+        var isQuotable = entry.Length is > 0 and <= 40 && !entry.AsSpan().ContainsAnyExceptInRange(' ', '~');
+        return isQuotable ? $"entry {index + 1}, \"{entry}\"," : $"entry {index + 1}";
     }
 }

@@ -17,6 +17,7 @@ public class AccessSettingsTests : Scene
     [InlineData(""" "Permission":"a" """, "did you mean Permissions?")]
     [InlineData(""" "Accept":"keys" """, "did you mean key?")]
     [InlineData(""" "Accept":[] """, "Accept: list key")]
+    [InlineData(""" "Accept":"key, partners" """, "entry 2, \"partners\", is neither key nor an issuer")]
     [InlineData(""" "TestCluster":"sandbx" """, "did you mean sandbox?")]
     public async Task Malformed_rule_on_a_route_is_an_error_that_names_it(string metadata, string problem) =>
         Assert.Contains(problem, await FailureAsync(route: $$""" "Metadata":{ {{metadata}} } """));

@@ -155,6 +155,32 @@ public class UpgradeFrom11Tests(SharedRedis redis) : Scene
         Assert.Equal(401, await current.StatusAsync(grandchild));
     }
 
+    [Fact]
+    public async Task Thief_that_keeps_making_keys_on_an_old_node_is_left_with_none()
+    {
+        var settings = await SettingsAsync(onRedis: true, "Gateway:Keys:MaxPerOwner=10000");
+        var old = await Served.BootstrapAsync(this, Outside.Release("1.1"), settings);
+        var current = Own(await TestGateway.StartAsync(null, settings));
+        var leaked = await old.CreateAsync(new { name = "Leaked", owner = "acme" });
+        var newest = leaked;
+        var made = 0;
+        var isLockedOut = false;
+        var stealing = Http.PressAsync(1, async _ =>
+        {
+            var thief = made < 100 ? newest : leaked;
+            var reply = await (old with { OperatorToken = thief.Token }).ApiAsync("POST", "/api/keys", new { name = "Stolen" });
+            isLockedOut = reply.Status != 201;
+            newest = isLockedOut ? newest : TestKey.Of(reply.Json);
+            made++;
+        }, () => isLockedOut);
+        await Wait.UntilAsync(() => made > 5);
+
+        (await current.ApiAsync("DELETE", $"/api/keys/{leaked.Id}?descendants=true")).Expect(200);
+
+        await stealing;
+        Assert.Empty((await current.ApiAsync("GET", "/api/keys?owner=acme&status=active")).Items);
+    }
+
     private async Task<Dictionary<string, string>> SettingsAsync(bool onRedis, params string[] changes) =>
         Settings([.. Usual(), await redis.OrEmbeddedAsync(onRedis), "Gateway:Store:Timeout=10s", .. changes]);
 }

@@ -59,8 +59,19 @@ internal sealed class RouteMetadataRules(RouteConfig route, Dictionary<string, C
     private string? FaultInAccept(string[] credentials)
     {
         string[] known = [RoutePolicy.KeyCredential, .. gateway.Jwt.Keys];
-        var unknown = credentials.Except(known, StringComparer.OrdinalIgnoreCase).FirstOrDefault();
-        return unknown is null ? null : $"list {RoutePolicy.KeyCredential}, or issuers from Gateway:Jwt; {Spelling.Suggest(unknown, known)}";
+        var index = Array.FindIndex(credentials, credential => !known.Contains(credential, StringComparer.OrdinalIgnoreCase));
+        if (index < 0)
+        {
+            return null;
+        }
+
+        if (credentials is [Permission.None] or [""])
+        {
+            return $"list {RoutePolicy.KeyCredential}, or issuers from Gateway:Jwt; a route must take some caller";
+        }
+
+        var entry = Permission.DescribeEntry(index, credentials[index]);
+        return $"{entry} is neither {RoutePolicy.KeyCredential} nor an issuer from Gateway:Jwt; {Spelling.Suggest(credentials[index], known)}";
     }
 
     private string? FaultInTestCluster(string cluster)
