@@ -1,11 +1,12 @@
 using System.Text;
+using System.Text.RegularExpressions;
 using Gateway.Tokens;
 
 namespace Gateway.Access;
 
 /// <summary>A request's path and query as the client wrote them. Nothing here decodes or reorders what it keeps.</summary>
 /// <param name="Query">Empty, or starts with the question mark.</param>
-internal readonly record struct RequestTarget(string Path, string Query)
+internal readonly partial record struct RequestTarget(string Path, string Query)
 {
     private const int MaxLogged = 2048;
 
@@ -69,7 +70,7 @@ internal readonly record struct RequestTarget(string Path, string Query)
             text = decoded.Replace(secret, TokenShape.Mask, StringComparison.Ordinal);
         }
 
-        text = shape.Redact(text);
+        text = MaskJwts(shape.Redact(text));
         if (text.Length <= MaxLogged)
         {
             return text;
@@ -80,6 +81,17 @@ internal readonly record struct RequestTarget(string Path, string Query)
     }
 
     public override string ToString() => Path + Query;
+
+    /// <summary>Whoever issued them. Text that hid one behind percent-encoding comes back decoded.</summary>
+    private static string MaskJwts(string text)
+    {
+        var decoded = TokenShape.Decode(text);
+        return JwtShape().IsMatch(decoded) ? JwtShape().Replace(decoded.ToString(), TokenShape.Mask) : text;
+    }
+
+    // Every JWT's header is a JSON object, whose first two characters give these three in base64.
+    [GeneratedRegex(@"(?<![\w-])eyJ(?>[\w-]+)(?>\.[\w-]*){2,}")]
+    private static partial Regex JwtShape();
 
     private static string WithoutOrigin(string url)
     {

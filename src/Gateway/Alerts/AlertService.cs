@@ -53,10 +53,19 @@ internal sealed partial class AlertService
             coolDown,
             settings.Retention,
             ForWebhook: settings.WebhookUrl.Length > 0));
-        if (added)
+        if (!added)
         {
-            Count(alert.Kind, 1);
+            return;
+        }
+
+        Count(alert.Kind, 1);
+        if (about.KeyId.Length > 0)
+        {
             LogAlert(_log, alert.Kind, about.KeyId, alert.Message);
+        }
+        else
+        {
+            LogAlertWithoutKey(_log, alert.Kind, alert.Message);
         }
     }
 
@@ -163,4 +172,7 @@ internal sealed partial class AlertService
 
     [LoggerMessage(LogLevel.Warning, "Alert {Kind} for key {KeyId}: {Evidence}")]
     private static partial void LogAlert(ILogger log, string kind, string keyId, string evidence);
+
+    [LoggerMessage(LogLevel.Warning, "Alert {Kind}: {Evidence}")]
+    private static partial void LogAlertWithoutKey(ILogger log, string kind, string evidence);
 }

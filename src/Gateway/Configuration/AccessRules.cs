@@ -91,6 +91,11 @@ internal static partial class AccessRules
     private static void CheckIssuer(string name, JwtSettings issuer, GatewaySettings gateway, Problems problems)
     {
         var path = $"Gateway:Jwt:{name}";
+        if (problems.HasOneAt(path))
+        {
+            return;
+        }
+
         if (!IssuerName().IsMatch(name) || name.Equals(RoutePolicy.KeyCredential, StringComparison.OrdinalIgnoreCase))
         {
             problems.Add(path, $"an issuer's name is 1 to 64 letters, digits and _ . -, and is not {RoutePolicy.KeyCredential}");
@@ -108,6 +113,10 @@ internal static partial class AccessRules
         if (string.IsNullOrWhiteSpace(issuer.Audience))
         {
             problems.Add($"{path}:Audience", "give the name that the provider has for your API, or a token for any other would pass");
+        }
+        else if (issuer.Audience.Contains(','))
+        {
+            problems.Add($"{path}:Audience", "give one audience; for another, add a second issuer with the same Authority");
         }
         else if (issuer.Audience == gateway.Dashboard.Oidc.ClientId)
         {

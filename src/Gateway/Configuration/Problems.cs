@@ -14,11 +14,13 @@ internal sealed class Problems
     /// <summary>Keeps the first problem of each setting: later ones usually follow from it.</summary>
     public void Add(string path, string remedy)
     {
-        if (!_errors.Exists(error => error.Path.Equals(path, StringComparison.OrdinalIgnoreCase)))
+        if (!HasOneAt(path))
         {
             _errors.Add((path, remedy));
         }
     }
+
+    public bool HasOneAt(string path) => _errors.Exists(error => error.Path.Equals(path, StringComparison.OrdinalIgnoreCase));
 
     public bool HasAnyUnder(string section) => _errors.Exists(error => error.Path.StartsWith($"{section}:", StringComparison.OrdinalIgnoreCase));
 

@@ -63,7 +63,7 @@ internal sealed class SettingsBinder(Problems problems)
 
         if (!string.IsNullOrEmpty(setting.Value))
         {
-            problems.Add(setting.Path, "give a section in braces here, not a value");
+            problems.Add(setting.Path, RemedyForValueAsSection(setting, type));
         }
 
         if (standard is Microsoft.AspNetCore.Server.Kestrel.Core.MinDataRate rate)
@@ -74,6 +74,18 @@ internal sealed class SettingsBinder(Problems problems)
         return SettingTypes.DictionaryItem(type) is { } entry
             ? ReadDictionary(setting, entry, standard)
             : Bind(setting, standard ?? Activator.CreateInstance(type)!);
+    }
+
+    private static string RemedyForValueAsSection(Setting setting, Type type)
+    {
+        var isOwnMember = SettingTypes.Members(type).Any(member => member.Name.Equals(setting.Name, StringComparison.OrdinalIgnoreCase));
+        if (!isOwnMember)
+        {
+            return "give a section in braces here, not a value";
+        }
+
+        var parent = setting.Path[..^setting.Name.Length];
+        return $"put this in a section with a name of your choice, as in {parent}<name>:{setting.Name}";
     }
 
     private static bool HasNamedChildren(Setting setting) => setting.Children.Any(child => !child.Name.All(char.IsAsciiDigit));

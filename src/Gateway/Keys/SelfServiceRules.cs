@@ -52,7 +52,7 @@ internal static class SelfServiceRules
         {
             if (field.IsWithin is not null && !field.IsWithin(reach, ownReach))
             {
-                return Refusal.Forbidden($"The key would reach further than your own: its {field.Name} must lie within yours", field.Name);
+                return Refusal.Forbidden($"The key would reach further than your own: {field.Bound}", field.Name);
             }
         }
 

@@ -12,14 +12,24 @@ namespace Gateway.Proxy;
 internal sealed class CallerFinder(Authenticator keys, UserVerifier users)
 {
     private const string NoIssuer = "The token is no key, and is from no issuer that this API takes";
+    private const string OneCredential = "Send a user's token as Authorization: Bearer <token>, and with no other credential";
 
-    private static readonly Refusal Misplaced = JwtChecks.Bad("Send a user's token as Authorization: Bearer <token>, and with no other credential");
+    private static readonly Refusal Misplaced = JwtChecks.Bad(OneCredential);
+    private static readonly Refusal KeyBehindJwt = Refusal.Unauthorized(Outcome.MalformedKey, OneCredential);
 
     public async ValueTask<Result<RouteCaller>> FindAsync(IncomingRequest request, Credential credential, Rule rule)
     {
-        if (credential.IsMeantForUs || request.Settings.Gateway.Jwt.Count == 0)
+        if (request.Settings.Gateway.Jwt.Count == 0)
         {
             return AsCaller(await keys.AuthenticateAsync(request, credential));
+        }
+
+        if (credential.IsMeantForUs)
+        {
+            // A header wins over the query, so a user's token there hides a key in the URL.
+            var key = await keys.AuthenticateAsync(request, credential);
+            var isHiddenByJwt = credential.Token.Id is null && IsNoKey(key) && HoldsOurJwt(request.Headers);
+            return isHiddenByJwt ? KeyBehindJwt : AsCaller(key);
         }
 
         if (credential.Jwt is not { } jwt)

@@ -112,7 +112,9 @@ internal sealed class JwtChecks(Func<KeyRules> rules, TimeProvider time)
         var owner = needsOwner ? claims.Text(settings.OwnerClaim) : null;
         if (needsOwner && (!IsName(owner, KeyRules.MaxTextLength) || owner is "." or ".."))
         {
-            return Bad("The token lacks the claim that names its owner, or that claim is not one plain name");
+            // The hint goes into a header, where a claim's name may not be fit to stand.
+            var message = $"The token needs the claim {settings.OwnerClaim}, with one plain name for its owner";
+            return new Refusal(Outcome.InvalidJwt, message) { Hint = "The token names no owner" };
         }
 
         var permissions = PermissionsIn(claims, settings.PermissionsClaim);

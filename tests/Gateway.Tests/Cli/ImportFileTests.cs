@@ -58,6 +58,7 @@ public class ImportFileTests : Scene
     }
 
     [Theory]
+    [InlineData("key,perms\nsecret-one,a:read", 1, "could give keys more")]
     [InlineData("key,expires\nsecret-one,2031-01-01", 1, "did you mean expires_at")]
     [InlineData("key,name\nsecret-one,a\n\nsecret-two,b,c", 4, "more cells than the header")]
     [InlineData("key,name\nsecret-one,\"a", 2, "quotation mark")]

@@ -43,6 +43,9 @@ public class AccessSettingsTests : Scene
     [InlineData(""" "Keys":{"DefaultScope":"root"} """, "DefaultScope: use one of")]
     [InlineData(""" "Jwt":{"users":{"Authority":"http://login.example.com","Audience":"api"}} """, "users:Authority: write the provider's https://")]
     [InlineData(""" "Jwt":{"users":{"Authority":"https://login.example.com"}} """, "users:Audience: give the name")]
+    [InlineData(""" "Jwt":{"users":{"Authority":"https://login.example.com","Audience":"api, web"}} """, "users:Audience: give one audience")]
+    [InlineData(""" "Jwt":{""" + Issuer + "}", "have 2 problems:\n  Gateway:Jwt:Authority: put this in a section with a name")]
+    [InlineData(""" "RateLimits":{"Plans":{"PerKey":"5/s"}} """, "as in Gateway:RateLimits:Plans:<name>:PerKey")]
     [InlineData(""" "Jwt":{"key":{""" + Issuer + "}}", "is not key")]
     [InlineData(""" "Jwt":{"users":{"Plan":"web",""" + Issuer + "}}", "users:Plan: there is no such plan")]
     [InlineData(""" "Jwt":{"users":{"CaFile":"missing.pem",""" + Issuer + "}}", "users:CaFile: name a PEM")]
@@ -67,6 +70,19 @@ public class AccessSettingsTests : Scene
     [InlineData(""" "Destinations":{"a":{"Metadata":{"Weight":"2"}}} """, "Destinations:a:Metadata:Weight has no effect")]
     public async Task Rule_on_a_cluster_or_a_destination_gets_one_too(string cluster, string warning) =>
         Assert.Contains(warning, Assert.Single((await LoadAsync(cluster: cluster)).Warnings));
+
+    [Theory]
+    [InlineData("reports:reed", true)]
+    [InlineData("invoices:read, reports:read", false)]
+    [InlineData("gateway:metering", false)]
+    public async Task Permission_that_no_plan_includes_gets_a_warning(string needed, bool warns)
+    {
+        var settings = await LoadAsync(
+            """ "RateLimits":{"Plans":{"default":{"Permissions":"none"},"pro":{"Permissions":"invoices:*, reports:read"}}} """,
+            $$""" "Metadata":{"Permissions":"{{needed}}"} """);
+
+        Assert.Equal(warns, settings.Warnings.Any(warning => warning.Contains($"needs {needed}, which no plan includes")));
+    }
 
     [Fact]
     public async Task Note_that_reads_as_no_rule_gets_none() =>

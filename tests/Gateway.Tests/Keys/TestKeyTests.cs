@@ -158,7 +158,7 @@ public class TestKeyTests(SharedRedis redis) : Scene
         Assert.Equal([child.Id, test.Id], (await gateway.ApiAsync("GET", "/api/keys", caller: test)).Items.Select(key => (string?)key!["id"]));
         Assert.Equal([child.Id, test.Id], (await gateway.ApiAsync("GET", "/api/audit", caller: test)).Items.Select(entry => (string?)entry!["key_id"]));
         Assert.Empty((await gateway.ApiAsync("GET", "/api/owners", caller: test)).Items);
-        (await gateway.ApiAsync("POST", "/api/keys", new { name = "a", test = false }, test)).Expect(403);
+        Assert.Contains("only test keys", (await gateway.ApiAsync("POST", "/api/keys", new { name = "a", test = false }, test)).Expect(403).Body);
         string[] hidden =
         [
             $"GET /api/keys/{live.Id}", $"PATCH /api/keys/{live.Id}", $"DELETE /api/keys/{live.Id}", $"POST /api/keys/{live.Id}/rotate", $"GET /api/keys/{live.Id}/ips",

@@ -158,6 +158,32 @@ public class JwtTests : Scene
         (await gateway.GetAsync("/x", header.Replace("{token}", "an.opaque.token"), beside)).Expect(200);
     }
 
+    [Theory]
+    [InlineData("/x?jwt={token}&page=2", "/x?jwt=[redacted]&page=2")]
+    [InlineData("/x/{token}/y", "/x/[redacted]/y")]
+    [InlineData("/x?next=%2Fy%3Fid_token%3D{token}", "/x?next=/y?id_token=[redacted]")]
+    [InlineData("/x?cursor=eyJwYWdlIjoyfQ&q=a%20b", "/x?cursor=eyJwYWdlIjoyfQ&q=a%20b")]
+    public async Task Token_in_the_URL_is_masked_in_the_log_whoever_calls(string target, string logged)
+    {
+        var gateway = await StartAsync();
+        var key = await gateway.CreateAsync();
+
+        var reply = await gateway.GetAsync(target.Replace("{token}", _issuer.Token()), Http.Bearer(key.Token));
+
+        Assert.Equal(logged, (string?)(await gateway.LineOfAsync(reply.Expect(200)))["path"]);
+    }
+
+    [Fact]
+    public async Task Token_beside_a_key_in_the_URL_is_refused_with_the_reason()
+    {
+        var gateway = await StartAsync(_issuer.Settings());
+        var key = await gateway.CreateAsync();
+
+        var reply = await gateway.GetAsync($"/x?token={key.Token}", Http.Bearer(_issuer.Token()));
+
+        Assert.Contains("with no other credential", reply.Expect(401).Body);
+    }
+
     [Fact]
     public async Task Tokens_work_where_bare_keys_are_read_from_Authorization_too()
     {

@@ -201,7 +201,7 @@ internal static partial class CsvKeys
         MalformedData = badQuotes,
     });
 
-    [GeneratedRegex("expir|revok|status|abled|active|allowed|route|limit|until|deleted|block|suspend|ban|lock|whitelist|blacklist|quota|ttl|valid|permi|grant|sandbox|^(is)?test$")]
+    [GeneratedRegex("expir|revok|status|abled|active|allowed|route|limit|until|deleted|block|suspend|ban|lock|whitelist|blacklist|quota|ttl|valid|permi|perms?$|grant|sandbox|^(is)?test$")]
     private static partial Regex Restriction();
 
     [GeneratedRegex(@"\A(#|```|=""|[0-9]([.,][0-9]+)?E\+[0-9]+\z)|\A[^$]*\s")]

@@ -20,11 +20,30 @@ internal sealed class RouteMetadataRules(RouteConfig route, Dictionary<string, C
     {
         MetadataRules.Check(route.Metadata, path, Names, FaultIn, problems);
         InventedRules.WarnOfRoute(route, path, problems);
+        WarnOfPermissionsInNoPlan(path, problems);
 
         // YARP gives a route the step that sets the cookie by the route's own cluster.
         if (HasAffinity(route.Metadata?.GetValueOrDefault(RoutePolicy.TestClusterName)) && !HasAffinity(route.ClusterId))
         {
             problems.Warnings.Add($"{path}:Metadata:{RoutePolicy.TestClusterName} has session affinity, which has no effect unless the live cluster has it too.");
+        }
+    }
+
+    private void WarnOfPermissionsInNoPlan(string path, Problems problems)
+    {
+        var list = route.Metadata?.GetValueOrDefault(RoutePolicy.PermissionsName);
+        if (list is null || FaultIn(RoutePolicy.PermissionsName, list) is not null)
+        {
+            return;
+        }
+
+        var plans = gateway.RateLimits.Plans.Values;
+        foreach (var needed in Permission.ParseRequired(list).Where(name => !Permission.IsReserved(name)))
+        {
+            if (plans.All(plan => plan.Permissions?.Covers(needed) == false))
+            {
+                problems.Warnings.Add($"{path}:Metadata:{RoutePolicy.PermissionsName} needs {needed}, which no plan includes, so nobody can call it.");
+            }
         }
     }
 

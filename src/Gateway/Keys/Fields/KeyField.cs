@@ -24,6 +24,13 @@ internal abstract class KeyField(string property)
     /// <summary>Whether, in this field, the first key reaches no further than the second. Null where the field gives no reach.</summary>
     public required Func<Reach, Reach, bool>? IsWithin { get; init; }
 
+    /// <summary>What <see cref="IsWithin"/> asks of a key, in words for the customer who made it.</summary>
+    public string Bound
+    {
+        get => field ?? $"its {Name} must lie within yours";
+        init;
+    }
+
     /// <exception cref="FormatException">Says how to write it.</exception>
     public abstract KeyRecord Set(KeyRecord key, KeyFieldReader given);
 

@@ -83,6 +83,7 @@ internal static class KeyFieldTable
             SetBy = SetBy.AnyManager,
             IsInherited = true,
             IsWithin = (key, own) => key.Key.Test || !own.Key.Test,
+            Bound = "a test key can make only test keys",
         },
         new KeyField<bool>(nameof(KeyRecord.Suspended), key => key.Suspended, (key, isSuspended) => key with { Suspended = isSuspended })
         {
