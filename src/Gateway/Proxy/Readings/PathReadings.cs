@@ -13,6 +13,7 @@ internal static class PathReadings
 
     private static readonly SearchValues<char> Ordinary = SearchValues.Create("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-._~/:@!$&'()*+,=");
 
+    private static readonly SearchValues<string> DotSegmentStarts = SearchValues.Create(["/.", "/%2e", "/%2E"], StringComparison.Ordinal);
     private static readonly SearchValues<char> Semicolon = SearchValues.Create(";");
     private static readonly SearchValues<char> Padding = SearchValues.Create(['.', .. Enumerable.Range(0, char.MaxValue).Select(unit => (char)unit).Where(char.IsWhiteSpace)]);
 
@@ -39,7 +40,7 @@ internal static class PathReadings
     /// <summary>Resolves dot segments as RFC 3986 does, and leaves every other byte as it is.</summary>
     public static string Resolve(string path)
     {
-        if (!path.Contains("/.", StringComparison.Ordinal) && !path.Contains("/%2e", StringComparison.OrdinalIgnoreCase))
+        if (!path.AsSpan().ContainsAny(DotSegmentStarts))
         {
             return path;
         }
