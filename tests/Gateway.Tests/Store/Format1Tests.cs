@@ -18,8 +18,22 @@ public class Format1Tests : Scene
         await UnpackAsync();
 
         await AssertWholeAsync(await StartAsync(Settled), "embedded");
+    }
 
-        Assert.DoesNotContain(AppDomain.CurrentDomain.GetAssemblies(), assembly => assembly.GetName().Name == "Garnet.server");
+    // In a process of its own, since other tests load every assembly into this one.
+    [Fact]
+    public async Task Node_that_converted_the_directory_has_not_loaded_Garnet()
+    {
+        Outside.Require(OperatingSystem.IsLinux(), "only Linux lists the files of a process in /proc");
+        await UnpackAsync();
+        var node = Own(Child.Gateway(Folder, Settings([.. Usual(), .. Settled])));
+
+        await node.ListeningAsync();
+
+        var mapped = await File.ReadAllTextAsync($"/proc/{node.Id}/maps");
+        Assert.True(Directory.Exists(InData("format1")));
+        Assert.Contains("Yarp.ReverseProxy.dll", mapped);
+        Assert.DoesNotContain("Garnet.server.dll", mapped);
     }
 
     [Theory]

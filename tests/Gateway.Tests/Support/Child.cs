@@ -44,6 +44,8 @@ internal sealed class Child : IAsyncDisposable
 
     public string Errors => Read(_errors);
 
+    public int Id => _process.Id;
+
     public int ExitCode => _process.ExitCode;
 
     public bool HasExited => _process.HasExited;
