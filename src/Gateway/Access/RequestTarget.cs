@@ -89,7 +89,7 @@ internal readonly partial record struct RequestTarget(string Path, string Query)
         return JwtShape().IsMatch(decoded) ? JwtShape().Replace(decoded.ToString(), TokenShape.Mask) : text;
     }
 
-    // Every JWT's header is a JSON object, whose first two characters give these three in base64.
+    // A JWT's header is a JSON object, and eyJ is the base64 of its brace, a quote and the start of a letter.
     [GeneratedRegex(@"(?<![\w-])eyJ(?>[\w-]+)(?>\.[\w-]*){2,}")]
     private static partial Regex JwtShape();
 

@@ -47,7 +47,8 @@ internal sealed partial class LimitReservations(ILogger<LimitReservations> log)
     {
         var subject = SubjectOf(id, owner);
         var ofKey = Windows("key", subject, id, perKey);
-        var ofOwner = owner is null ? [] : Windows("owner", subject, isTest ? "test" : "", perOwner);
+        var kindOfKeys = isTest ? "test" : "";
+        var ofOwner = owner is null ? [] : Windows("owner", subject, kindOfKeys, perOwner);
         var ofRoute = route is null ? [] : Windows("route", subject, $"{id}:{Digest.Of(route.RouteId)}", route.Limits);
         Window[] windows = [.. ofKey, .. ofOwner, .. ofRoute];
         return windows.Length == 0 ? null : new WindowReservation(windows);

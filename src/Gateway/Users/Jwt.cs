@@ -61,7 +61,13 @@ internal readonly struct Jwt(ReadOnlyMemory<char> text)
             {
                 var isClaim = reader is { TokenType: JsonTokenType.PropertyName, CurrentDepth: 1 };
                 hasClaims |= isClaim;
-                if (isClaim && reader.ValueTextEquals("iss") && reader.Read() && reader.TokenType == JsonTokenType.String)
+                if (!isClaim || !reader.ValueTextEquals("iss"))
+                {
+                    continue;
+                }
+
+                reader.Read();
+                if (reader.TokenType == JsonTokenType.String)
                 {
                     issuers.Add(reader.GetString() ?? "");
                 }
