@@ -17,6 +17,9 @@ namespace Gateway.Configuration;
 /// <summary>The <c>Gateway</c> section. The values here are the defaults.</summary>
 internal sealed record GatewaySettings
 {
+    [Description("More files with routes and clusters, such as routes.d/*.json.")]
+    public IReadOnlyList<string> Include { get; init; } = [];
+
     [Description("The embedded store's folder. Unused when Redis is set. Needs a restart.")]
     [MinLength(1, ErrorMessage = "name a folder")]
     public string DataDirectory { get; init; } = "data";

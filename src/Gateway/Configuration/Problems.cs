@@ -7,32 +7,60 @@ internal sealed class Problems
 {
     private const int MaxShown = 100;
 
-    private readonly List<(string Path, string Remedy)> _errors = [];
+    // As in ReverseProxy:Routes:id.
+    private const int PartsOfAnEntrysPath = 3;
+
+    private readonly List<string> _errors = [];
+    private readonly HashSet<string> _paths = new(StringComparer.OrdinalIgnoreCase);
+    private readonly Dictionary<string, string> _fileByEntry = new(StringComparer.OrdinalIgnoreCase);
 
     public List<string> Warnings { get; } = [];
+
+    /// <summary>The warnings as they are shown: one about an included route or cluster starts with its file.</summary>
+    public IEnumerable<string> WarningsWithFiles => Warnings.Select(WithFile);
 
     /// <summary>Keeps the first problem of each setting: later ones usually follow from it.</summary>
     public void Add(string path, string remedy)
     {
-        if (!HasOneAt(path))
+        if (_paths.Add(path))
         {
-            _errors.Add((path, remedy));
+            _errors.Add(WithFile($"{path}: {remedy}"));
         }
     }
 
-    public bool HasOneAt(string path) => _errors.Exists(error => error.Path.Equals(path, StringComparison.OrdinalIgnoreCase));
+    /// <summary>For what an included file has, and the settings have not taken from it.</summary>
+    public void AddIn(string file, string path, string remedy) => _errors.Add($"{file}: {path}: {remedy}");
 
-    public bool HasAnyUnder(string section) => _errors.Exists(error => error.Path.StartsWith($"{section}:", StringComparison.OrdinalIgnoreCase));
+    /// <param name="message">It names the file.</param>
+    public void AddUnreadable(string message) => _errors.Add(message);
+
+    /// <summary>From now on, what is said of this route or cluster names the included file that has it.</summary>
+    public void NoteFileOf(string entryPath, string file) => _fileByEntry[entryPath] = file;
+
+    /// <returns>Null unless the path lies in a route or a cluster of an included file.</returns>
+    public string? FileOf(string path) => _fileByEntry.GetValueOrDefault(string.Join(':', path.Split(':').Take(PartsOfAnEntrysPath)));
+
+    public bool HasOneAt(string path) => _paths.Contains(path);
+
+    public bool HasAnyUnder(string section) => _paths.Any(path => path.StartsWith($"{section}:", StringComparison.OrdinalIgnoreCase));
 
     public void ThrowIfAny(string origin)
     {
-        if (_errors.Count > 0)
+        if (_errors.Count == 0)
         {
-            throw new ExpectedFailureException(
-                $"The settings ({origin}) have {_errors.Count} problem{(_errors.Count == 1 ? "" : "s")}:"
-                + string.Concat(_errors.Take(MaxShown).Select(error => $"\n  {error.Path}: {error.Remedy}"))
-                + (_errors.Count > MaxShown ? $"\n  and {_errors.Count - MaxShown} more" : "")
-                + string.Concat(Warnings.Take(MaxShown).Select(warning => $"\nWarning: {warning}")));
+            return;
         }
+
+        var count = _errors.Count == 1 ? "1 problem" : $"{_errors.Count} problems";
+        List<string> lines = [$"The settings ({origin}) have {count}:", .. _errors.Take(MaxShown).Select(error => $"  {error}")];
+        if (_errors.Count > MaxShown)
+        {
+            lines.Add($"  and {_errors.Count - MaxShown} more");
+        }
+
+        lines.AddRange(WarningsWithFiles.Take(MaxShown).Select(warning => $"Warning: {warning}"));
+        throw new ExpectedFailureException(string.Join('\n', lines));
     }
+
+    private string WithFile(string startingWithPath) => FileOf(startingWithPath) is { } file ? $"{file}: {startingWithPath}" : startingWithPath;
 }

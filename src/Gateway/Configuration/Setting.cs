@@ -36,13 +36,17 @@ internal sealed class Setting(string name = "", string path = "")
 
     public void Remove(string childName) => _children.Remove(childName);
 
-    public void Load(JsonElement json, Problems problems)
+    /// <summary>Puts a setting from another file into the section at the path.</summary>
+    public void Adopt(string relativePath, Setting child) => FindOrAdd(relativePath)._children.Add(child.Name, child);
+
+    /// <param name="report">Is given the path and the remedy of a setting that is at fault.</param>
+    public void Load(JsonElement json, Action<string, string> report)
     {
         if (json.ValueKind == JsonValueKind.Object)
         {
             foreach (var property in json.EnumerateObject().Where(property => !IsRemark(property.Name)))
             {
-                FindOrAdd(property.Name).Load(property.Value, problems);
+                FindOrAdd(property.Name).Load(property.Value, report);
                 if (property.Name.Split(':') is [var first, _, ..])
                 {
                     _children[first].JoinedName = property.Name;
@@ -51,14 +55,14 @@ internal sealed class Setting(string name = "", string path = "")
         }
         else if (_given || _children.Count > 0)
         {
-            problems.Add(path, "it is given twice; keep one");
+            report(path, "it is given twice; keep one");
         }
         else if (json.ValueKind == JsonValueKind.Array)
         {
             IsList = true;
             foreach (var (index, item) in json.EnumerateArray().Index())
             {
-                FindOrAdd($"{index}").Load(item, problems);
+                FindOrAdd($"{index}").Load(item, report);
             }
         }
         else

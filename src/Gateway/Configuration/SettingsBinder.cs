@@ -39,6 +39,8 @@ internal sealed class SettingsBinder(Problems problems)
         return target;
     }
 
+    public string[] ReadTexts(Setting list) => (string[])ReadList(list, typeof(string), []);
+
     /// <returns>The default, where the setting is blank or at fault.</returns>
     private object? Read(Setting setting, Type declared, object? standard, ValidationAttribute[] rules)
     {

@@ -5,11 +5,18 @@ using Gateway.Usage;
 namespace Gateway.Configuration;
 
 /// <summary>
-/// Applies edits to the settings file. It compares content rather than waiting for file events, which miss a swapped
+/// Applies edits to the settings file and to those that it includes. It compares content rather than waiting for file events, which miss a swapped
 /// symlink, a network mount and a bind-mounted file.
 /// </summary>
 internal sealed partial class SettingsReloader : BackgroundService
 {
+    // Judging thousands of routes is costly, so a rejected edit rests this many times as long as its last try took.
+    private const int RestForEachTry = 10;
+    private const int LongestRestMs = 5000;
+
+    private static readonly TimeSpan BetweenLooks = TimeSpan.FromMilliseconds(500);
+    private static readonly TimeSpan HoldStill = TimeSpan.FromMilliseconds(500);
+
     private static readonly string[] NeedRestart =
     [
         "Kestrel", "ConnectionStrings", "Logging", "Gateway:DataDirectory", "Gateway:KeyPrefix", "Gateway:TestKeyPrefix",
@@ -22,6 +29,7 @@ internal sealed partial class SettingsReloader : BackgroundService
     private readonly ILogger _log;
     private readonly Counter<long> _reloads;
     private volatile string? _complaint;
+    private (string Fingerprint, long AgainAt) _lastTry = ("", 0);
 
     public SettingsReloader(SettingsSource source, LiveSettings live, Geography geography, Meter meter, ILogger<SettingsReloader> log)
     {
@@ -42,30 +50,62 @@ internal sealed partial class SettingsReloader : BackgroundService
 
     protected override async Task ExecuteAsync(CancellationToken stoppingToken)
     {
-        using var timer = new PeriodicTimer(TimeSpan.FromMilliseconds(500));
-        var seen = "";
+        using var timer = new PeriodicTimer(BetweenLooks);
         while (await timer.WaitForNextTickAsync(stoppingToken))
         {
             try
             {
                 _geography.Refresh(_live.Current.Gateway.Geo);
-
-                // The content must hold still for two looks, so that a file which is being written is not judged.
-                var text = _source.ReadText();
-                var before = seen;
-                var now = Snapshot.FingerprintOf(text, _live.Current.WatchedFiles);
-                seen = now;
-
-                // A rejected edit is tried again: what it lacked may be a file that has arrived since.
-                if (now == before && (now != _live.Current.Fingerprint || _complaint is not null))
-                {
-                    Apply(await Snapshot.LoadAsync(_source, text));
-                }
+                await ReloadIfEditedAsync(stoppingToken);
             }
-            catch (Exception error)
+            catch (Exception error) when (!stoppingToken.IsCancellationRequested)
             {
                 Reject(error is ExpectedFailureException ? error.Message : error.ToString());
             }
+        }
+    }
+
+    private async Task ReloadIfEditedAsync(CancellationToken stopping)
+    {
+        var current = _live.Current;
+        var seen = current.Look(_source.ReadText());
+        var isInForce = seen == current.Fingerprint && _complaint is null;
+        var wasJustTried = seen == _lastTry.Fingerprint && Environment.TickCount64 < _lastTry.AgainAt;
+        if (isInForce || wasJustTried)
+        {
+            return;
+        }
+
+        // The content must hold still, so that a file which is being written is not judged.
+        await Task.Delay(HoldStill, stopping);
+        var text = _source.ReadText();
+        if (current.Look(text) != seen)
+        {
+            return;
+        }
+
+        var next = await LoadAsync(text, seen);
+
+        // Files that changed while they were read may belong to two versions.
+        if (next.Look(_source.ReadText()) == next.Fingerprint)
+        {
+            Apply(next);
+        }
+    }
+
+    // A rejected edit is tried again: what it lacked may be a file that has arrived since.
+    private async Task<Snapshot> LoadAsync(string text, string fingerprint)
+    {
+        var started = Environment.TickCount64;
+        try
+        {
+            return await Snapshot.LoadAsync(_source, text);
+        }
+        catch
+        {
+            var now = Environment.TickCount64;
+            _lastTry = (fingerprint, now + Math.Min((now - started) * RestForEachTry, LongestRestMs));
+            throw;
         }
     }
 

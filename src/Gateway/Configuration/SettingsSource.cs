@@ -1,15 +1,14 @@
 using System.Collections;
-using System.Text.Json;
-using Gateway.Outcomes;
 
 namespace Gateway.Configuration;
 
-/// <summary>Where settings come from: a file, then environment variables, then flags.</summary>
+/// <summary>Where settings come from: a file and those that it includes, then environment variables, then flags.</summary>
 /// <param name="File">Null when there is no file.</param>
 internal sealed record SettingsSource(string? File, IReadOnlyDictionary<string, string> Variables)
 {
+    public const int MaxMegabytes = 8;
+
     private const string UsualFile = "appsettings.json";
-    private const int MaxMegabytes = 8;
     private static readonly string[] Sections = ["Gateway", "ReverseProxy", "Kestrel", "ConnectionStrings:Redis", "Logging"];
 
     /// <summary>The one backend that replaces the <c>ReverseProxy</c> section.</summary>
@@ -32,23 +31,17 @@ internal sealed record SettingsSource(string? File, IReadOnlyDictionary<string, 
 
     public string ReadText() => File is null ? "{}" : TextFile.Read(File, MaxMegabytes);
 
-    public Setting Parse(string text, Problems problems)
+    public (Setting Root, IncludedFiles Included) Parse(string text, Problems problems)
     {
-        var root = ParseFile(text, problems);
-        foreach (var (name, value) in Variables.OrderBy(variable => variable.Key, StringComparer.Ordinal))
-        {
-            // A variable named only GATEWAY is somebody else's.
-            var path = name.Replace("__", ":", StringComparison.Ordinal);
-            if (path.Contains(':') && Sections.Any(section => $"{path}:".StartsWith($"{section}:", StringComparison.OrdinalIgnoreCase)))
-            {
-                root.Set(path, value);
-            }
-        }
+        var root = SettingsJson.Parse(text, File, problems.Add);
 
-        foreach (var (path, value) in Flags)
-        {
-            root.Set(path, value);
-        }
+        // A variable may say what is included, and may override a route that is.
+        var overrides = Overrides().ToLookup(setting => IsUnder("ReverseProxy", setting.Key));
+        var ofRoutes = overrides[true];
+        var ofOthers = overrides[false];
+        Apply(ofOthers, root);
+        var included = IncludedFiles.AddTo(root, PatternsIn(root), problems);
+        Apply(ofRoutes, root);
 
         if (Upstream is not null)
         {
@@ -58,34 +51,41 @@ internal sealed record SettingsSource(string? File, IReadOnlyDictionary<string, 
             root.Set("ReverseProxy:Clusters:upstream:Destinations:one:Address", Upstream);
         }
 
-        return root;
+        return (root, included);
     }
 
     public override string ToString() => File ?? "from the environment and flags";
 
-    private Setting ParseFile(string text, Problems problems)
+    private static bool IsUnder(string section, string path) => $"{path}:".StartsWith($"{section}:", StringComparison.OrdinalIgnoreCase);
+
+    private static void Apply(IEnumerable<KeyValuePair<string, string>> overrides, Setting root)
     {
-        if (string.IsNullOrWhiteSpace(text))
+        foreach (var (path, value) in overrides)
         {
-            throw new ExpectedFailureException($"{File} is empty.");
+            root.Set(path, value);
+        }
+    }
+
+    private IEnumerable<KeyValuePair<string, string>> Overrides()
+    {
+        // A variable named only GATEWAY is somebody else's.
+        var variables =
+            from variable in Variables.OrderBy(variable => variable.Key, StringComparer.Ordinal)
+            let path = variable.Key.Replace("__", ":", StringComparison.Ordinal)
+            where path.Contains(':') && Sections.Any(section => IsUnder(section, path))
+            select KeyValuePair.Create(path, variable.Value);
+        return variables.Concat(Flags);
+    }
+
+    private IncludePatterns PatternsIn(Setting root)
+    {
+        var setting = root.Find(IncludePatterns.SettingPath);
+        if (setting is null || Upstream is not null)
+        {
+            return new IncludePatterns([], Folder);
         }
 
-        try
-        {
-            using var json = JsonDocument.Parse(text.ReplaceLineEndings("\n"), TextFile.LenientJson);
-            if (json.RootElement.ValueKind != JsonValueKind.Object)
-            {
-                throw new ExpectedFailureException($"{File} must hold a JSON object, in braces.");
-            }
-
-            var root = new Setting();
-            root.Load(json.RootElement, problems);
-            return root;
-        }
-        catch (Exception error) when (error is JsonException or InvalidOperationException)
-        {
-            var cause = error is JsonException fault ? TextFile.Describe(fault) : "a string has a broken \\u escape.";
-            throw new ExpectedFailureException($"{File} is not valid JSON: {cause}");
-        }
+        // Its faults are reported when all of the settings are bound.
+        return new IncludePatterns(new SettingsBinder(new Problems()).ReadTexts(setting), Folder);
     }
 }

@@ -23,7 +23,9 @@ internal sealed record Snapshot(
     /// <summary>The content that this snapshot was made from.</summary>
     public required string Fingerprint { get; init; }
 
-    /// <summary>Files that the settings name, and whose change is a reload too.</summary>
+    public required IncludedFiles Included { get; init; }
+
+    /// <summary>Other files that the settings name, and whose change is a reload too.</summary>
     public required IReadOnlyList<string> WatchedFiles { get; init; }
 
     public required HostRoutes HostRoutes { get; init; }
@@ -49,7 +51,7 @@ internal sealed record Snapshot(
     public static async Task<Snapshot> LoadAsync(SettingsSource source, string text, bool needsRoutes = true)
     {
         var problems = new Problems();
-        var raw = source.Parse(text, problems);
+        var (raw, included) = source.Parse(text, problems);
         ListenerRules.AddDefaults(raw);
         GatewayRules.CheckLogging(raw.Find("Logging"), problems);
         var all = WithFullPaths(BindKnownSections(raw, problems), source.Folder);
@@ -67,7 +69,7 @@ internal sealed record Snapshot(
         var identity = all.Gateway.Identity;
         var backendFiles = clusters.SelectMany(cluster => Configuration.Routes.BackendTls.FilesOf(cluster, source.Folder));
         string[] files = [identity.SigningKeyFile, .. identity.PublishedKeyFiles, .. backendFiles];
-        var fingerprint = FingerprintOf(text, files);
+        var fingerprint = FingerprintOf(text, included.Fingerprint, files);
         var tls = LoadBackendTls(clusters, source.Folder, problems);
         var signing = SigningKeys.Load(all.Gateway.Identity, problems);
         problems.ThrowIfAny(source.ToString());
@@ -75,9 +77,11 @@ internal sealed record Snapshot(
         var shape = new TokenShape(all.Gateway.KeyPrefix, all.Gateway.TestKeyPrefix);
         var keyRules = new KeyRules(shape, all.Gateway.Keys, all.Gateway.RateLimits, [.. routes.Select(route => route.RouteId)]);
         RoutePolicy[] policies = [.. routes.Select(RoutePolicy.Of)];
-        return new Snapshot(raw, all, policies, clusters, signing, keyRules, [.. problems.Warnings, .. RouteWarnings.Of(policies, all.Gateway)])
+        problems.Warnings.AddRange(RouteWarnings.Of(policies, all.Gateway));
+        return new Snapshot(raw, all, policies, clusters, signing, keyRules, [.. problems.WarningsWithFiles])
         {
             Fingerprint = fingerprint,
+            Included = included,
             WatchedFiles = files,
             HostRoutes = HostRoutes.Of(routes),
             DeniedNetworks = new NetworkSet(all.Gateway.Deny.Networks),
@@ -89,8 +93,11 @@ internal sealed record Snapshot(
 
     public static Task<Snapshot> LoadAsync(SettingsSource source, bool needsRoutes = true) => LoadAsync(source, source.ReadText(), needsRoutes);
 
-    /// <summary>Changes when the settings file or one of the other files does.</summary>
-    public static string FingerprintOf(string text, IEnumerable<string> files) => string.Join('\0', files.Select(TextFile.Digest).Prepend(text));
+    /// <summary>What <see cref="Fingerprint"/> would be, with this text in the settings file and the other files as they are now.</summary>
+    public string Look(string text) => FingerprintOf(text, Included.Look(), WatchedFiles);
+
+    private static string FingerprintOf(string text, string included, IEnumerable<string> files) =>
+        string.Join('\0', [text, included, .. files.Select(file => TextFile.Digest(file))]);
 
     private static bool MatchesByRegex(RouteConfig route) => route.Match.Path?.Contains("regex(", StringComparison.OrdinalIgnoreCase) == true;
 

@@ -12,6 +12,8 @@ internal static class TextFile
     public static readonly JsonDocumentOptions LenientJson = new() { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip };
     public static readonly JsonReaderOptions LenientJsonReader = new() { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip };
 
+    private const long LargestDigested = 64 << 20;
+
     /// <exception cref="ExpectedFailureException">The file is missing, unreadable or too large.</exception>
     public static string Read(string path, int maxMegabytes) => Decode(ReadBytes(path, maxMegabytes).Span);
 
@@ -20,7 +22,7 @@ internal static class TextFile
     {
         try
         {
-            using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
+            using var file = Open(path);
             using var bytes = new MemoryStream();
             var chunk = new byte[4096];
 
@@ -37,7 +39,7 @@ internal static class TextFile
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            throw new ExpectedFailureException($"Cannot read {path}: {(Directory.Exists(path) ? "it is a folder." : error is FileNotFoundException or DirectoryNotFoundException ? "there is no such file." : error.Message)}", error);
+            throw new ExpectedFailureException($"Cannot read {path}: {WhyUnreadable(path, error)}", error);
         }
     }
 
@@ -46,13 +48,21 @@ internal static class TextFile
     {
         try
         {
-            return File.Exists(path) ? Convert.ToHexString(SHA256.HashData(File.ReadAllBytes(path))) : "";
+            if (!File.Exists(path))
+            {
+                return "";
+            }
+
+            using var file = Open(path);
+            return file.Length > LargestDigested ? "too large" : Convert.ToHexString(SHA256.HashData(file));
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or NotSupportedException)
         {
             return "";
         }
     }
+
+    public static string Digest(ReadOnlySpan<byte> content) => Convert.ToHexString(SHA256.HashData(content));
 
     public static string Decode(ReadOnlySpan<byte> bytes, Encoding? encoding = null) =>
         (encoding ?? UnicodeOf(bytes) ?? CodePagesEncodingProvider.Instance.GetEncoding(1252)!).GetString(bytes).TrimStart('\uFEFF');
@@ -70,4 +80,13 @@ internal static class TextFile
     public static string Describe(JsonException error) =>
         $"line {error.LineNumber + 1}, column {error.BytePositionInLine + 1}: "
         + (error.Message.Contains("JSON literal", StringComparison.Ordinal) ? "a value is neither in double quotes nor true, false or null." : error.Message.Split(" LineNumber:")[0].Split(" Path:")[0]);
+
+    private static FileStream Open(string path) => new(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
+
+    private static string WhyUnreadable(string path, Exception error) => error switch
+    {
+        _ when Directory.Exists(path) => "it is a folder.",
+        FileNotFoundException or DirectoryNotFoundException => "there is no such file.",
+        _ => error.Message,
+    };
 }

@@ -62,7 +62,8 @@ internal static class RouteRules
             }
             else if (MatchRules.Check(route, path, Yarp.Value, problems) is { } match && !matches.TryAdd(match, route.RouteId))
             {
-                problems.Add($"{path}:Match", $"it matches the same requests as {matches[match]}; change one, or give one a lower Order");
+                var other = Describe(matches[match], problems);
+                problems.Add($"{path}:Match", $"it matches the same requests as {other}; change one, or give one a lower Order");
             }
         }
 
@@ -77,6 +78,9 @@ internal static class RouteRules
             }
         }
     }
+
+    private static string Describe(string routeId, Problems problems) =>
+        problems.FileOf($"ReverseProxy:Routes:{routeId}") is { } file ? $"{routeId}, in {file}" : routeId;
 
     private static RouteConfig WithoutPolicies(RouteConfig route) =>
         route with { AuthorizationPolicy = null, RateLimiterPolicy = null, OutputCachePolicy = null, TimeoutPolicy = null, CorsPolicy = null };
