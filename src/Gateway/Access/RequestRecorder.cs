@@ -43,6 +43,10 @@ internal sealed partial class RequestRecorder(
                 return Refusal.OfBadBody(bad.StatusCode);
             case RegexMatchTimeoutException:
                 return Refusal.Invalid(null, "The path took too long to match against the routes");
+
+            // Routing keeps this type to itself. Under another name the request would still be refused, as an internal error.
+            case var _ when error.GetType().Name == "AmbiguousMatchException":
+                return Refusal.Invalid(null, "The request matches two routes equally well");
             case OperationCanceledException or IOException when request.Context.RequestAborted.IsCancellationRequested:
                 return Refusal.Of(Outcome.ClientClosed);
             default:
