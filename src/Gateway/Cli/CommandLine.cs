@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Gateway.Cli.Demo;
+using Gateway.Cli.OpenApi;
 using Gateway.Format1;
 using Gateway.Networking;
 using Gateway.Outcomes;
@@ -49,6 +50,7 @@ internal static class CommandLine
             ServerCommands.BuildBackup(),
             ServerCommands.BuildValidate(),
             DoctorCommand.Build(),
+            RoutesCommand.Build(),
             KeyCommands.Build(),
             OwnerCommands.Build(),
             UsageCommands.Build(),

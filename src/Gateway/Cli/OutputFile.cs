@@ -6,20 +6,34 @@ namespace Gateway.Cli;
 
 internal static class OutputFile
 {
+    public const string Standard = "-";
+
     /// <summary>A file is private, and replaces the one before only once it is whole.</summary>
     /// <param name="path">Null or - for standard output.</param>
-    public static async Task WriteAsync(string? path, Func<Stream, Task> write)
+    public static Task WriteAsync(string? path, Func<Stream, Task> write) => WriteAsync(path, PrivateFiles.Create, write);
+
+    /// <summary>The same for a file that holds no secret, and that another user may have to read. Its folder is made if need be.</summary>
+    public static Task WriteForAllAsync(string path, Func<Stream, Task> write) => WriteAsync(path, CreateWithFolder, write);
+
+    private static FileStream CreateWithFolder(string path)
     {
-        if (path is null or "-")
+        new FileInfo(path).Directory?.Create();
+        return File.Create(path);
+    }
+
+    private static async Task WriteAsync(string? path, Func<string, FileStream> create, Func<Stream, Task> write)
+    {
+        if (path is null or Standard)
         {
             await write(Console.OpenStandardOutput());
             return;
         }
 
-        var partial = $"{path}.{Token.NewId()}.partial";
+        // Hidden, so that no pattern in Gateway:Include meets it half written.
+        var partial = Path.Combine(Path.GetDirectoryName(path) ?? "", $".{Path.GetFileName(path)}.{Token.NewId()}.partial");
         try
         {
-            await using (var file = PrivateFiles.Create(partial))
+            await using (var file = create(partial))
             {
                 await write(file);
             }

@@ -43,6 +43,10 @@ internal sealed class Limits : IEquatable<Limits>
             : throw new FormatException("two limits have the same window; keep one");
     }
 
+    /// <summary>The lowest count for each window that any of them has.</summary>
+    public static Limits Strictest(IEnumerable<Limits> all) =>
+        new([.. all.SelectMany(limits => limits.All).OrderBy(limit => limit.Window).ThenBy(limit => limit.Count).DistinctBy(limit => limit.Window)]);
+
     /// <summary>No traffic that these limits admit would break <paramref name="outer"/>.</summary>
     public bool IsWithin(Limits outer) =>
         outer.All.All(bound => All.Any(own => own.Count * Math.Ceiling(bound.Window / own.Window) <= bound.Count));
