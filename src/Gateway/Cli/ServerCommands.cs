@@ -1,7 +1,10 @@
 using System.CommandLine;
+using Gateway.Cli.Transfer;
 using Gateway.Configuration;
 using Gateway.Configuration.Routes;
 using Gateway.Hosting;
+using Gateway.Keys;
+using Gateway.Outcomes;
 
 namespace Gateway.Cli;
 
@@ -43,10 +46,25 @@ internal static class ServerCommands
     public static Command BuildBootstrap()
     {
         var name = new Option<string>("--name") { Description = "The key's name.", DefaultValueFactory = _ => "Operator" };
-        var command = new Command("bootstrap", "Mint an operator key straight in the store, whether or not the gateway is running, and print its token.") { Config, name };
+        var tokenFile = new Option<string>("--token-file")
+        {
+            Description = "Use the token in this file, of 32 characters or more, and print none. Safe to repeat.",
+            HelpName = "FILE",
+        };
+        var command = new Command("bootstrap", "Mint an operator key straight in the store, whether or not the gateway is running, and print its token.")
+        {
+            Config, name, tokenFile,
+        };
         command.SetAction(async (parsed, _) =>
         {
-            var (issued, store) = await StoreCommands.MintOperatorKeyAsync(SettingsSource.Find(parsed.GetValue(Config)), parsed.GetValue(name)!);
+            var source = SettingsSource.Find(parsed.GetValue(Config));
+            if (parsed.GetValue(tokenFile) is { } file)
+            {
+                Terminal.Say(await StoreCommands.EnsureOperatorKeyAsync(source, ReadToken(file), parsed.GetRequiredValue(name)));
+                return;
+            }
+
+            var (issued, store) = await StoreCommands.MintOperatorKeyAsync(source, parsed.GetRequiredValue(name));
             Terminal.Say($"Created the operator key {issued.Key.Id} in {store}. Its token is shown only this once.");
             Console.WriteLine(issued.Token.Reveal());
         });
@@ -81,6 +99,23 @@ internal static class ServerCommands
             Terminal.Say($"{string.Concat(settings.Warnings.Select(warning => $"Warning: {warning}\n"))}The settings ({source}) are valid.");
         });
         return command;
+    }
+
+    private static string ReadToken(string file)
+    {
+        // The message would name the file, which may be the token itself, given in its place.
+        if (!Path.Exists(file) && !Path.IsPathRooted(file) && file.Length >= BootstrapKeys.ShortestToken)
+        {
+            throw new ExpectedFailureException("--token-file: there is no such file. Give the path of a file that holds the token, and not the token.");
+        }
+
+        var token = TextFile.Read(file, maxMegabytes: 1).Trim();
+        if (ImportFile.IsPlaceholder(token))
+        {
+            throw new ExpectedFailureException($"{file} holds a placeholder or a reference to a vault, which anyone could send. Put the token itself there.");
+        }
+
+        return token;
     }
 
     private static Dictionary<string, string> FlagsOf(ParseResult parsed)

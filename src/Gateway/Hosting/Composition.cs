@@ -64,6 +64,7 @@ internal static class Composition
             .AddSingleton<KeyCache>()
             .AddSingleton<KeyTransactionRunner>()
             .AddSingleton<KeyService>()
+            .AddSingleton<BootstrapKeys>()
             .AddSingleton<OwnerService>();
     }
 
@@ -148,9 +149,7 @@ internal static class Composition
             .AddTransforms<RouteTransformDefaults>();
         services.AllowAnyMethod().AddBoundedRegexConstraint();
         DestinationSender.AddTo(services);
-
-        // YARP registers a service that writes a key ring to the home folder at start. Only encrypted session affinity needs one, and makes it then.
-        services.Remove(services.First(service => !service.IsKeyedService && service.ImplementationType?.Name == "DataProtectionHostedService"));
+        LazyKeyRing.AddTo(services);
     }
 
     private static IServiceCollection AddWorker<T>(this IServiceCollection services)

@@ -3,6 +3,7 @@ using Gateway.Configuration;
 using Gateway.Format1;
 using Gateway.Hosting.Stores;
 using Gateway.Keys;
+using Gateway.Keys.Caching;
 using Gateway.Outcomes;
 using Gateway.Store;
 using Gateway.Store.Sqlite;
@@ -22,6 +23,36 @@ internal static class StoreCommands
         await store.OpenForCommandAsync();
         var issued = await services.GetRequiredService<KeyService>().CreateAsync(Caller.Bootstrap, new KeyFields { Name = name, Operator = true });
         return issued.Refused ? throw new ExpectedFailureException(issued.Refusal.Message) : (issued.Value, store.Location);
+    }
+
+    /// <returns>What to tell the user.</returns>
+    public static async Task<string> EnsureOperatorKeyAsync(SettingsSource source, string token, string name)
+    {
+        await using var services = Compose(await Snapshot.LoadAsync(source, needsRoutes: false));
+        var store = services.GetRequiredService<IStore>();
+        await store.OpenForCommandAsync();
+        var ensured = await services.GetRequiredService<BootstrapKeys>().EnsureAsync(token, name);
+        if (ensured.Refused)
+        {
+            throw new ExpectedFailureException($"{ensured.Refusal.Message}.");
+        }
+
+        var (key, isNew) = ensured.Value;
+        if (isNew)
+        {
+            // On Redis the commit itself has waited for the nodes.
+            await Task.Delay(store is EmbeddedStore ? LocalChangeFeed.HeardWithin : TimeSpan.Zero);
+            return $"Created the operator key {key.Id} in {store.Location}, with the token from the file.";
+        }
+
+        var status = key.StatusAt(DateTime.UtcNow);
+        if (status == KeyStatus.Active && key.Operator)
+        {
+            return $"The token is already that of the operator key {key.Id}. Nothing was changed.";
+        }
+
+        var state = status == KeyStatus.Active ? "no longer an operator key" : status.ToString().ToLowerInvariant();
+        return $"The token's key {key.Id} is {state}, and stays so. For a new operator key, put another token in the file.";
     }
 
     /// <returns>What to tell the user.</returns>

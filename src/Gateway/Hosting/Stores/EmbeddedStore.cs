@@ -42,7 +42,7 @@ internal sealed class EmbeddedStore(
         .AddSingleton<ActivityDatabase>()
         .AddSingleton<IStore, EmbeddedStore>()
         .AddSingleton<IStoreHealth, SqliteHealth>()
-        .AddSingleton<IChangeFeed, LocalChangeFeed>()
+        .AddUnderItsInterfaces<LocalChangeFeed>()
         .AddSingleton<IKeyStore, SqliteKeyStore>()
         .AddUnderItsInterfaces<SqliteAuditStore>()
         .AddSingleton<IOwnerStore, SqliteOwnerStore>()

@@ -5,10 +5,14 @@ namespace Gateway.Keys.Caching;
 
 /// <summary>
 /// The feed of the embedded store. One node serves it and makes every edit, so that node's cache is always true.
-/// The only other writer is bootstrap, whose new token no cache can have met.
+/// The only other writer is bootstrap, which only adds a key. Its token may be one that the node has refused before.
 /// </summary>
-internal sealed class LocalChangeFeed(IKeyStore store, KeyCache cache) : IChangeFeed
+internal sealed class LocalChangeFeed(IKeyStore store, KeyCache cache) : BackgroundService, IChangeFeed
 {
+    /// <summary>By then a node that serves knows of a key that another process has added.</summary>
+    public static readonly TimeSpan HeardWithin = TimeSpan.FromMilliseconds(500);
+
+    private readonly Lock _lock = new();
     private volatile KeyRevision? _revision;
 
     public KeyRevision? Revision => _revision;
@@ -17,21 +21,62 @@ internal sealed class LocalChangeFeed(IKeyStore store, KeyCache cache) : IChange
 
     public async Task CatchUpAsync()
     {
-        try
+        if (await ReadAsync() is { } revision)
         {
-            _revision = await store.ReadRevisionAsync();
-        }
-        catch (StoreUnavailableException)
-        {
-            // Not knowing the revision only costs lookups that could have been spared.
+            _revision = revision;
         }
     }
 
     public void NoteAttempt(KeyCommit commit)
     {
-        _revision = commit.To;
+        lock (_lock)
+        {
+            _revision = commit.To;
+        }
+
         cache.Forget(commit.Change);
     }
 
     public Task WaitForNodesAsync(long revision) => Task.CompletedTask;
+
+    protected override async Task ExecuteAsync(CancellationToken stoppingToken)
+    {
+        using var timer = new PeriodicTimer(HeardWithin / 2);
+        var imported = 0L;
+        while (await timer.WaitForNextTickAsync(stoppingToken))
+        {
+            if (await ReadAsync() is { } stored && stored.Imported != imported)
+            {
+                imported = stored.Imported;
+                NoteAdded(stored);
+            }
+        }
+    }
+
+    private void NoteAdded(KeyRevision stored)
+    {
+        lock (_lock)
+        {
+            // This node may have committed since the read.
+            if (_revision is null || _revision.Number <= stored.Number)
+            {
+                _revision = stored;
+            }
+        }
+
+        cache.Keys.Forget([], recordsWereAdded: true);
+    }
+
+    private async Task<KeyRevision?> ReadAsync()
+    {
+        try
+        {
+            return await store.ReadRevisionAsync();
+        }
+        catch (StoreUnavailableException)
+        {
+            // Not knowing the revision only costs lookups that could have been spared.
+            return null;
+        }
+    }
 }
