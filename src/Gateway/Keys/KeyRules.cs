@@ -85,7 +85,8 @@ internal sealed record KeyRules(TokenShape Shape, KeySettings Settings, RateLimi
     /// <summary>The routes in the key's list that have left the settings.</summary>
     public string[] GoneRoutes(IEnumerable<string> routes) => [.. routes.Except(RouteIds, StringComparer.OrdinalIgnoreCase)];
 
-    private static Refusal? CheckTogether(KeyRecord key)
+    /// <returns>Null if the fields, each of which is valid, also fit each other.</returns>
+    public static Refusal? CheckTogether(KeyRecord key)
     {
         if (key.Name.Length == 0)
         {

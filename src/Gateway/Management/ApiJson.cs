@@ -20,7 +20,8 @@ internal sealed record ImportRequest(
     [property: Description("Up to 1,000 keys, which are applied together or not at all.")] IReadOnlyList<PortableKey?>? Keys = null,
     [property: Description("Report what would happen, and change nothing.")] bool DryRun = false,
     [property: Description("Another batch follows, so this one need not wait until every node knows of it.")] bool More = false,
-    [property: Description("In place of keys: up to 1,000 owners. Those that have no record get one.")] IReadOnlyList<PortableOwner?>? Owners = null);
+    [property: Description("In place of keys: up to 1,000 owners. Those that have no record get one.")] IReadOnlyList<PortableOwner?>? Owners = null,
+    [property: Description("Also change the keys that are here already, where they differ.")] bool Update = false);
 
 internal sealed record ExportPage(
     IReadOnlyList<PortableKey> Items,

@@ -164,8 +164,10 @@ internal sealed class KeyCalls(KeyService keys, KeyLists lists, Descendants desc
             { Refused: true } => body.Reply(),
             { Value: { Owners: not null, Keys: not null } } => Refusal.Invalid("owners", "Send owners in a call of their own, before their keys").Reply(),
             { Value.Owners: { } owners } => (await importer.ImportOwnersAsync(caller, owners, body.Value.DryRun)).Reply(),
-            _ => (await importer.ImportAsync(caller, body.Value.Keys ?? [], body.Value.DryRun, body.Value.More)).Reply(),
+            _ => (await importer.ImportAsync(caller, body.Value.Keys ?? [], ModeOf(body.Value))).Reply(),
         };
+
+        static ImportMode ModeOf(ImportRequest request) => new(request.DryRun, Updates: request.Update, MoreFollow: request.More);
     }
 
     private async Task<IResult> WhoAmIAsync(HttpContext context)

@@ -40,6 +40,13 @@ public class NoWiderImportTests : Scene
     [InlineData("""{"next":null,"data":[{"id":"1","key":"k1","ttl":null,"consumer":{"id":"c1"}}]}""", "c1  ")]
     [InlineData("""{"items":[{"id":"a1","value":"k1","name":"Shop","enabled":false,"stageKeys":[]}]}""", " True ")]
     [InlineData("""{"items":[{"id":"a1","value":"k1","name":"Shop","enabled":true}]}""", "  ")]
+    [InlineData("""{"items":[{"id":"a1","type":"API_KEY","value":"k1","name":"Shop"}]}""", "  ")]
+    [InlineData("""{"id":"a1","value":"k1","name":"Shop","enabled":false,"stageKeys":[]}""", " True ")]
+    [InlineData("""[{"id":"a1","value":"k1","name":"Shop","enabled":true}]""", "  ")]
+    [InlineData("""{"username":"ann","plugins":{"key-auth":{"key":"k1"},"fault-injection":{"abort":{"http_status":403}}}}""", "ann True ")]
+    [InlineData("""{"node":{"key":"/apisix/consumers/ann","value":{"username":"ann","plugins":{"key-auth":{"key":"k1"}}}}}""", "ann  ")]
+    [InlineData("""{"username":"ann","keyauth_credentials":[{"key":"k1"}],"plugins":[{"name":"request-termination","route":null}]}""", "ann True ")]
+    [InlineData("""{"id":"1","key":"k1","consumer":{"id":"c1"}}""", "c1  ")]
     [InlineData("Name,Key,Enabled\nShop,k1,FALSE", " True ")]
     [InlineData("Name,Key,Enabled,UsageplanIds\nShop,k1,TRUE,c7y23b", "  ")]
     [InlineData("key,disabled,allowed_ips\nk1,yes,192.0.2.1", " True 192.0.2.1")]
@@ -53,6 +60,25 @@ public class NoWiderImportTests : Scene
         Assert.Equal(expected, $"{key.Owner} {key.Suspended} {string.Join(',', key.AllowedIps ?? [])}");
     }
 
+    [Theory]
+    [InlineData("plugins: [{name: request-termination, consumer: ann, route: export}]", "", "request-termination, which held only on the route export")]
+    [InlineData("routes: [{name: export, plugins: [{name: request-termination, consumer: ann}]}]", "", "only on the route export")]
+    [InlineData("services: [{name: shop, plugins: [{name: ip-restriction, consumer: ann, config: {allow: [192.0.2.1]}}]}]", "", "only on the service shop")]
+    [InlineData("", "[{name: request-termination, service: {id: s1}}]", "only on the service s1")]
+    [InlineData("", "[{name: request-termination, config: {trigger: X-Stop}}]", "only for some requests")]
+    [InlineData("", "[{name: request-termination, protocols: [http]}]", "only for some requests")]
+    [InlineData("", "{fault-injection: {abort: {http_status: 503, percentage: 10}}}", "only for some requests")]
+    [InlineData("", "{ip-restriction: {whitelist: [192.0.2.1], _meta: {filter: [[uri, ==, /a]]}}}", "only for some requests")]
+    public void Restriction_that_held_for_only_some_requests_is_named_and_not_spread(string top, string ofConsumer, string note)
+    {
+        var file = ImportFile.Parse($"{top}\nconsumers:\n- username: ann\n  keyauth_credentials: [{{key: k1}}]\n  plugins: {ofConsumer}", ".yaml");
+
+        var key = Assert.Single(file.Rows).Key;
+        Assert.Null(key.Suspended);
+        Assert.Null(key.AllowedIps);
+        Assert.Contains(note, Assert.Single(file.Notes));
+    }
+
     [Fact]
     public void What_cannot_be_carried_over_is_named_for_each_consumer()
     {
@@ -64,7 +90,7 @@ public class NoWiderImportTests : Scene
             """, ".yaml");
 
         Assert.Equal("Not carried over for ann: the ACL group partners, the plugin ip-restriction.", file.Notes[0]);
-        Assert.Equal("Not carried over for bob: the plugin rate-limiting.", file.Notes[1]);
+        Assert.Equal("Not carried over for bob: the plugin rate-limiting, which held only on one route.", file.Notes[1]);
         Assert.StartsWith("Not carried over from services, routes and groups: acl.", file.Notes[2]);
     }
 

@@ -4,6 +4,7 @@ using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Gateway.Configuration;
+using Gateway.Keys.Fields;
 using Gateway.Keys.Owners;
 using Gateway.Keys.Transfer;
 using Gateway.Management;
@@ -17,6 +18,8 @@ internal static class Backup
     private const string Format = "gateway-keys";
     private const int VersionWithUsage = 3;
     private static readonly string[] OwnerFields = ["owner", "plan", "quota", "billing_day", "suspended", "metadata", "trial_ends_at", "plan_after_trial"];
+
+    private static readonly string[] EveryField = [.. KeyFieldTable.All.Select(field => field.Name)];
 
     public static Command BuildExport()
     {
@@ -59,6 +62,8 @@ internal static class Backup
                     continue;
                 }
 
+                // A backup leaves out what has its default.
+                key.Value.Compare = EveryField;
                 file.Add(line, key.Value);
             }
 

@@ -20,6 +20,10 @@ internal static partial class CsvKeys
     /// <summary>The columns of true or false, each with the value that means that the key must not work.</summary>
     private static readonly (string Column, bool Blocks)[] Switches = [("enabled", false), ("active", false), ("disabled", true), ("suspended", true)];
 
+    // Every key has these, so a blank cell says nothing of a key that is here already. In the others it means none.
+    private static readonly string[] AlwaysSet = ["name", "scope", "plan"];
+    private static readonly string[] ClearedByBlank = ["owner", "expires_at", "allowed_ips", "permissions"];
+
     // A permission may hold these, so a list that was joined in another way would pass as one odd name.
     private static readonly SearchValues<char> NotSeparators = SearchValues.Create(";|[]{}\"'");
 
@@ -114,6 +118,12 @@ internal static partial class CsvKeys
             ExpiresAt = Cell("expires_at"),
             AllowedIps = Cell("allowed_ips")?.Split([',', ';', ' '], StringSplitOptions.RemoveEmptyEntries),
             Permissions = Cell("permissions")?.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries),
+            Compare =
+            [
+                .. AlwaysSet.Where(column => Cell(column) is not null),
+                .. ClearedByBlank.Where(header.Contains),
+                .. Switches.Where(each => header.Contains(each.Column)).Select(_ => "suspended").Take(1),
+            ],
         };
         if (Cell("permissions")?.ContainsAny(NotSeparators) == true)
         {

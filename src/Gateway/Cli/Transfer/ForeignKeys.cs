@@ -36,29 +36,35 @@ internal sealed class ForeignKeys(ImportFile file)
             throw new ExpectedFailureException($"A Kong, APISIX or AWS file may be at most {MaxMegabytes} MB. Split it, or use CSV.");
         }
 
-        var documents = Node.Parse(text);
+        // What jq or --query has cut out of a reply is a bare list.
+        var documents = Node.Parse(text).SelectMany(document => document.Items ?? [document]).ToList();
         var reader = new ForeignKeys(file);
         documents.ForEach(reader.ReadConsumers);
         documents.ForEach(reader.ReadReferences);
         reader.AddKeys();
     }
 
-    private static string? NameIn(Node? reference) => reference?.Text ?? reference?["id"]?.Text ?? reference?["username"]?.Text;
+    private static bool IsConsumer(Node node) => node["username"]?.Text is not null || node["custom_id"]?.Text is not null;
+
+    private static bool IsAwsKey(Node node) => node["value"] is { Text: not null } || node["stageKeys"] is not null;
+
+    private static bool IsKongCredential(Node node) => node["key"] is not null && node["consumer"] is not null;
 
     private void ReadConsumers(Node document)
     {
-        foreach (var consumer in Each(document["consumers"]))
+        foreach (var consumer in IsConsumer(document) ? [document] : Each(document["consumers"]))
         {
             ReadConsumer(consumer, consumer["id"]?.Text);
         }
 
         // APISIX's Admin API wraps each in an entry, whose own key is a path such as /apisix/consumers/ann/credentials/one.
-        foreach (var entry in Each(document["list"] ?? document["node"]?["nodes"]).Append(document).Where(entry => entry["value"]?.Fields is not null))
+        var entries = Each(document["list"] ?? document["node"]?["nodes"]).Append(document["node"] ?? document);
+        foreach (var entry in entries.Where(entry => entry["value"]?.Fields is not null))
         {
             ReadConsumer(entry["value"] ?? entry, entry["key"]?.Text?.Split("/consumers/", 2).ElementAtOrDefault(1));
         }
 
-        foreach (var item in Each(document["items"]))
+        foreach (var item in IsAwsKey(document) ? [document] : Each(document["items"]))
         {
             AddAwsKey(item);
         }
@@ -81,9 +87,9 @@ internal sealed class ForeignKeys(ImportFile file)
 
         _consumers.Add(owner ?? "");
         _credentials.AddRange(Each(consumer["keyauth_credentials"]).Select(credential => (credential, owner, (string?)null)));
-        if (consumer["plugins"]?["key-auth"] is { } plugin)
+        if (consumer["plugins"]?["key-auth"] is { } keyAuth)
         {
-            _credentials.Add((plugin, owner, id?.ElementAtOrDefault(1)));
+            _credentials.Add((keyAuth, owner, id?.ElementAtOrDefault(1)));
         }
 
         // Other kinds of credential, such as jwt-auth, also have a field named key.
@@ -96,9 +102,9 @@ internal sealed class ForeignKeys(ImportFile file)
         }
 
         var restrictions = RestrictionsOf(owner);
-        foreach (var (name, config, _) in PluginsOf(consumer))
+        foreach (var plugin in PluginsOf(consumer))
         {
-            restrictions.AddPlugin(name, config);
+            restrictions.Add(plugin);
         }
 
         Each(consumer["acls"]).ForEach(acl => restrictions.Drop($"the ACL group {acl["group"]?.Text}"));
@@ -108,11 +114,17 @@ internal sealed class ForeignKeys(ImportFile file)
 
     private void ReadReferences(Node document)
     {
-        _credentials.AddRange(Each(document["keyauth_credentials"] ?? document["data"]).Select(credential => (credential, NameIn(credential["consumer"]), (string?)null)));
-        Each(document["acls"]).ForEach(acl => RestrictionsOf(NameIn(acl["consumer"])).Drop($"the ACL group {acl["group"]?.Text}"));
-        if (document["data"] is not null)
+        if (IsConsumer(document))
         {
-            file.Notes.Add("Kong's list of credentials names each consumer by its id, and has none of its plugins. One that was blocked or restricted will not be.");
+            return;
+        }
+
+        var credentials = IsKongCredential(document) ? [document] : Each(document["keyauth_credentials"] ?? document["data"]);
+        _credentials.AddRange(credentials.Select(credential => (credential, Plugin.NameIn(credential["consumer"]), (string?)null)));
+        Each(document["acls"]).ForEach(acl => RestrictionsOf(Plugin.NameIn(acl["consumer"])).Drop($"the ACL group {acl["group"]?.Text}"));
+        if (document["data"] is not null || IsKongCredential(document))
+        {
+            NoteOnce("Kong's list of credentials names each consumer by its id, and has none of its plugins. One that was blocked or restricted will not be.");
         }
 
         if ((document["next"] ?? document["NextToken"] ?? document["position"])?.Text is not null)
@@ -123,28 +135,31 @@ internal sealed class ForeignKeys(ImportFile file)
         var services = Each(document["services"]);
         var routes = services.SelectMany(service => Each(service["routes"])).Concat(Each(document["routes"]));
         var groups = Each(document["consumer_groups"]).Concat(Each(document["global_rules"])).Concat(Each(document["plugin_configs"]));
-        foreach (var (name, config, consumer) in services.Concat(routes).Concat(groups).Append(document).SelectMany(PluginsOf))
+        var ofServices = services.SelectMany(service => PluginsOf(service, Plugin.Within("service", service)));
+        var ofRoutes = routes.SelectMany(route => PluginsOf(route, Plugin.Within("route", route)));
+        var ofOthers = groups.Append(document).SelectMany(holder => PluginsOf(holder));
+        foreach (var plugin in ofServices.Concat(ofRoutes).Concat(ofOthers))
         {
-            if (consumer is not null)
+            if (plugin.Consumer is not null)
             {
-                RestrictionsOf(consumer).AddPlugin(name, config);
+                RestrictionsOf(plugin.Consumer).Add(plugin);
             }
-            else if (Guards.Any(guard => name.Contains(guard, StringComparison.Ordinal)))
+            else if (Guards.Any(guard => plugin.Name.Contains(guard, StringComparison.Ordinal)))
             {
-                _sharedGuards.Add(name);
+                _sharedGuards.Add(plugin.Name);
             }
         }
     }
 
     // Kong's are a list, and APISIX's a mapping by name. Those that are turned off are left out.
-    private IEnumerable<(string Name, Node? Config, string? Consumer)> PluginsOf(Node holder)
+    private IEnumerable<Plugin> PluginsOf(Node holder, string? reachOfHolder = null)
     {
         var listed = from plugin in Each(holder["plugins"])
                      where plugin["enabled"]?.IsFalse != true
-                     select (plugin["name"]?.Text ?? "", plugin["config"], NameIn(plugin["consumer"]));
+                     select Plugin.OfKong(plugin, reachOfHolder);
         var named = from plugin in holder["plugins"]?.Fields ?? []
                     where plugin.Value["_meta"]?["disable"]?.IsTrue != true
-                    select (plugin.Key, (Node?)plugin.Value, (string?)null);
+                    select Plugin.OfApisix(plugin.Key, plugin.Value);
         Visit(holder["plugins"]?.Fields?.Count ?? 0);
         return listed.Concat(named);
     }
@@ -181,14 +196,21 @@ internal sealed class ForeignKeys(ImportFile file)
 
     private void AddAwsKey(Node item)
     {
-        const string Stages = "AWS's usage plans and stages are not in this file. Every key will open every route that its scope allows.";
-        if (!file.Notes.Contains(Stages))
+        NoteOnce("AWS's usage plans and stages are not in this file. Every key will open every route that its scope allows.");
+        var enabled = item["enabled"];
+        if (enabled is null)
         {
-            file.Notes.Add(Stages);
+            NoteOnce("The file does not say which keys are disabled, so all arrive active. The reply of get-api-keys --include-values says it.");
         }
 
-        var key = new PortableKey { Name = item["name"]?.Text ?? "Imported key", Owner = item["customerId"]?.Text };
-        key.Suspended = item["enabled"]?.IsTrue == true ? null : true;
+        (string Field, Node? Source)[] fields = [("name", item["name"]), ("owner", item["customerId"]), ("suspended", enabled)];
+        var key = new PortableKey
+        {
+            Name = item["name"]?.Text ?? "Imported key",
+            Owner = item["customerId"]?.Text,
+            Suspended = enabled is { IsTrue: false } ? true : null,
+            Compare = [.. fields.Where(each => each.Source?.Text is not null).Select(each => each.Field)],
+        };
         if (item["value"] is null)
         {
             file.Skip(item.Line, "the key has no value; run get-api-keys with --include-values");
@@ -196,6 +218,14 @@ internal sealed class ForeignKeys(ImportFile file)
         }
 
         Add(item, item["value"], key);
+    }
+
+    private void NoteOnce(string note)
+    {
+        if (!file.Notes.Contains(note))
+        {
+            file.Notes.Add(note);
+        }
     }
 
     private void Add(Node holder, Node? secret, PortableKey key)
@@ -224,7 +254,14 @@ internal sealed class ForeignKeys(ImportFile file)
             return false;
         }
 
-        key.ExpiresAt = (seconds > LongestTtl ? DateTime.UnixEpoch : DateTime.UtcNow).AddSeconds(seconds).ToRfc3339();
+        // A time to live starts afresh at each reading, so only a point in time says anything of a key that is here already.
+        var isPointInTime = seconds > LongestTtl;
+        key.ExpiresAt = (isPointInTime ? DateTime.UnixEpoch : DateTime.UtcNow).AddSeconds(seconds).ToRfc3339();
+        if (isPointInTime)
+        {
+            key.Compare = [.. key.Compare ?? [], "expires_at"];
+        }
+
         return true;
     }
 

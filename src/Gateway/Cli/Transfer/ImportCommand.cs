@@ -30,11 +30,12 @@ internal static class ImportCommand
         };
         var dryRun = new Option<bool>("--dry-run") { Description = "Show the rows and what would happen, and change nothing." };
         var encoding = new Option<string>("--encoding") { Description = "Of a file that is not Unicode, such as windows-1251 or gbk.", HelpName = "NAME" };
-        var scope = new Option<string>("--scope") { Description = "For keys that the file gives none. The default is WRITE.", HelpName = "READ|WRITE|ADMIN" };
-        var plan = new Option<string>("--plan") { Description = "For keys that the file gives none." };
-        var command = new Command("import", "Add keys from a file. Keys that exist are left alone, so it is safe to repeat. Needs an operator key.")
+        var scope = new Option<string>("--scope") { Description = "For new keys that the file gives none. The default is WRITE.", HelpName = "READ|WRITE|ADMIN" };
+        var plan = new Option<string>("--plan") { Description = "For new keys that the file gives none." };
+        var update = new Option<bool>("--update") { Description = "Also change the keys that are here already, where the file has them otherwise." };
+        var command = new Command("import", "Add keys from a file. It is safe to repeat. Needs an operator key.")
         {
-            path, dryRun, encoding, scope, plan,
+            path, dryRun, update, encoding, scope, plan,
         };
         return command.Calling(ReadAndImportAsync, Print);
 
@@ -48,7 +49,7 @@ internal static class ImportCommand
                 key.Plan ??= parsed.GetValue(plan);
             }
 
-            return ImportAsync(api, file, parsed.GetValue(dryRun));
+            return ImportAsync(api, file, parsed.GetValue(dryRun), parsed.GetValue(update));
         }
     }
 
@@ -69,19 +70,29 @@ internal static class ImportCommand
         var start = (bool)reply["dry_run"]! ? "Dry run, nothing changed: " : "";
         var owners = (int)reply["owners"]! > 0 ? $" Owners added: {reply["owners"]}." : "";
         string[] counted = ["created", "revoked", "unchanged", "skipped"];
-        Console.WriteLine($"{start}{string.Join(", ", counted.Select(name => $"{reply[name]} {name}"))}.{owners}");
+        string[] countedIfAny = ["updated", "different"];
+        var counts = counted.Concat(countedIfAny.Where(name => (int?)reply[name] > 0)).Select(name => $"{reply[name]} {name}");
+        Console.WriteLine($"{start}{string.Join(", ", counts)}.{owners}");
         if (reply["usage_entries"] is { } entries)
         {
             var outcome = reply["usage_raised"] is { } raised ? $", of which this store lacked {raised}" : "";
             Console.WriteLine($"Figures of bills, quotas and credits: {entries}{outcome}.");
         }
 
-        if (reply["rows"] is JsonArray { Count: > 0 } rows)
+        PrintTable(reply["rows"]);
+        PrintTable(reply["differences"]);
+    }
+
+    private static void PrintTable(JsonNode? list)
+    {
+        if (list is JsonArray { Count: > 0 } rows)
         {
             Console.WriteLine();
             string[] headings = [.. rows[0]!.AsObject().Select(field => field.Key.ToUpperInvariant().Replace('_', ' '))];
-            Terminal.Table(headings, rows.Select(row => row!.AsObject().Select(field => field.Value?.ToString()).ToArray()));
+            Terminal.Table(headings, rows.Select(row => row!.AsObject().Select(field => TextOf(field.Value)).ToArray()));
         }
+
+        static string? TextOf(JsonNode? cell) => cell is JsonArray items ? string.Join(", ", items.DefaultIfEmpty(Permission.None)) : cell?.ToString();
     }
 
     // Neither the key nor its hash.
@@ -97,7 +108,7 @@ internal static class ImportCommand
         ["permissions"] = row.Key.Permissions is null ? null : string.Join(", ", row.Key.Permissions.DefaultIfEmpty(Permission.None)),
     };
 
-    private static async Task<JsonNode> ImportAsync(ApiClient api, ImportFile file, bool dryRun)
+    private static async Task<JsonNode> ImportAsync(ApiClient api, ImportFile file, bool dryRun, bool updates)
     {
         SayRemarks(file);
         if (file is { Rows.Count: 0, Problems.Count: 0 })
@@ -107,7 +118,7 @@ internal static class ImportCommand
         }
 
         var owners = await SendOwnersAsync(api, file, dryRun: true);
-        var report = await SendAsync(api, file, dryRun: true);
+        var report = await SendAsync(api, file, dryRun: true, updates);
         Task<int> SendUsageAsync(bool dryRun) => file.Usage.SendAsync(api, dryRun, problem => file.Problems.Add((file.UsageLine, problem)));
 
         var raised = await SendUsageAsync(dryRun: true);
@@ -116,10 +127,10 @@ internal static class ImportCommand
             throw new ExpectedFailureException($"{string.Join('\n', ByLine(file.Problems, ""))}\nNothing was imported.");
         }
 
-        if (report.NotSuspended > 0)
+        if (report.Different > 0)
         {
-            Terminal.Say("Keys that are here already are left alone, "
-                + $"so {report.NotSuspended:N0} that the file has as suspended will keep working. Use `keys suspend`.");
+            var suspended = report.NotSuspended > 0 ? $", so {report.NotSuspended:N0} that the file has as suspended will keep working" : "";
+            Terminal.Say($"Keys that are here already are left alone{suspended}. Add --update to apply what differs.");
         }
 
         if (!dryRun)
@@ -128,7 +139,7 @@ internal static class ImportCommand
             // Owners go before their credits, which would give each a record with the defaults.
             owners = await SendOwnersAsync(api, file, dryRun: false);
             raised = await SendUsageAsync(dryRun: false);
-            report = await SendAsync(api, file, dryRun: false);
+            report = await SendAsync(api, file, dryRun: false, updates);
         }
 
         var result = new JsonObject
@@ -136,9 +147,12 @@ internal static class ImportCommand
             ["dry_run"] = dryRun,
             ["created"] = report.Created,
             ["revoked"] = report.Revoked,
+            ["updated"] = report.Updated,
+            ["different"] = report.Different,
             ["unchanged"] = report.Unchanged,
             ["skipped"] = file.Skipped.Count,
             ["owners"] = owners,
+            ["differences"] = report.Differences,
         };
         if (file.Usage.Count > 0)
         {
@@ -183,9 +197,9 @@ internal static class ImportCommand
     private static async Task<ImportReport> PostAsync(ApiClient api, ImportRequest request) =>
         ApiClient.Read<ImportReport>(await api.SendAsync(HttpMethod.Post, "api/keys/import", JsonSerializer.Serialize(request, WithoutNulls)));
 
-    private static async Task<ImportReport> SendAsync(ApiClient api, ImportFile file, bool dryRun)
+    private static async Task<ImportTally> SendAsync(ApiClient api, ImportFile file, bool dryRun, bool updates)
     {
-        var total = new ImportReport(0, 0, 0, []);
+        var total = new ImportTally();
         var done = 0;
         try
         {
@@ -193,7 +207,7 @@ internal static class ImportCommand
             {
                 foreach (var batch in file.Rows.Chunk(BatchSize))
                 {
-                    var request = new ImportRequest([.. batch.Select(row => row.Key)], dryRun, More: done + batch.Length < file.Rows.Count);
+                    var request = new ImportRequest([.. batch.Select(row => row.Key)], dryRun, More: done + batch.Length < file.Rows.Count, Update: updates);
                     var report = await PostAsync(api, request);
                     file.Problems.AddRange(report.Problems.Select(problem => (batch[problem.Index].Line, problem.Message)));
                     if (!dryRun && file.Problems.Count > 0)
@@ -201,10 +215,7 @@ internal static class ImportCommand
                         throw new ExpectedFailureException(string.Join('\n', ByLine(file.Problems, "")));
                     }
 
-                    total = new ImportReport(total.Created + report.Created, total.Revoked + report.Revoked, total.Unchanged + report.Unchanged, [])
-                    {
-                        NotSuspended = total.NotSuspended + report.NotSuspended,
-                    };
+                    total.Add(report, batch);
                     done += batch.Length;
                     showDone(done);
                 }

@@ -20,10 +20,23 @@ internal sealed class Restrictions
     {
         key.Suspended = _isBlocked ? true : null;
         key.AllowedIps = _allowedIps;
+
+        // That the file has no restriction says nothing of one that was added here.
+        (string Field, bool IsSet)[] fields = [("owner", key.Owner is not null), ("suspended", _isBlocked), ("allowed_ips", _allowedIps is not null)];
+        key.Compare = [.. fields.Where(each => each.IsSet).Select(each => each.Field)];
     }
 
-    public void AddPlugin(string name, Node? config)
+    public void Add(Plugin plugin)
     {
+        var name = plugin.Name;
+        var config = plugin.Config;
+        if (plugin.Reach is not null && !Credentials.Contains(name))
+        {
+            // A key is suspended, or held to addresses, for all of its requests.
+            Drop($"the plugin {name}, which held only {plugin.Reach}");
+            return;
+        }
+
         var allowed = config?["allow"] ?? config?["whitelist"];
         var denied = config?["deny"] ?? config?["blacklist"];
         var aborts = config?["abort"] is not null;

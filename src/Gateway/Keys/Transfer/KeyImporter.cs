@@ -1,4 +1,5 @@
 using Gateway.Keys.Erasing;
+using Gateway.Keys.Fields;
 using Gateway.Keys.Owners;
 using Gateway.Keys.Storage;
 using Gateway.Outcomes;
@@ -7,19 +8,11 @@ using Gateway.Tokens;
 
 namespace Gateway.Keys.Transfer;
 
-/// <param name="Index">The key's place in the request, from 0.</param>
-internal sealed record ImportProblem(int Index, string Message);
+/// <param name="Updates">A key that is here already takes the fields that differ.</param>
+/// <param name="MoreFollow">More batches follow, and the last one waits until every node knows of them all.</param>
+internal readonly record struct ImportMode(bool DryRun, bool Updates, bool MoreFollow);
 
-/// <param name="Revoked">Keys that were active here and are revoked in the backup.</param>
-/// <param name="Problems">If there are any, nothing was imported.</param>
-/// <param name="Owners">Owners that had no record here.</param>
-internal sealed record ImportReport(int Created, int Revoked, int Unchanged, IReadOnlyList<ImportProblem> Problems, int Owners = 0)
-{
-    /// <summary>Unchanged keys that are suspended in the import, and not here.</summary>
-    public int NotSuspended { get; init; }
-}
-
-/// <summary>Adds keys by hash. A key that exists is left as it is, except that a revocation is carried over.</summary>
+/// <summary>Adds keys by hash. A key that exists is changed only if that is asked for, except that a revocation is carried over.</summary>
 internal sealed class KeyImporter(KeyTransactionRunner transactions, IKeyStore store, IOwnerStore owners, Func<KeyRules> rules)
 {
     public const int MaxBatch = 1000;
@@ -30,8 +23,7 @@ internal sealed class KeyImporter(KeyTransactionRunner transactions, IKeyStore s
     public static Refusal? Forbids(Caller caller) =>
         caller.Forbids(Act.Operate) is null ? null : Refusal.Forbidden("Only an operator may import or export keys");
 
-    /// <param name="more">More batches follow, and the last one waits until every node knows of them all.</param>
-    public Task<Result<ImportReport>> ImportAsync(Caller caller, IReadOnlyList<PortableKey?> rows, bool dryRun, bool more) =>
+    public Task<Result<ImportReport>> ImportAsync(Caller caller, IReadOnlyList<PortableKey?> rows, ImportMode mode) =>
         transactions.RunAsync<ImportReport>(caller, async transaction =>
         {
             if (Forbids(transaction.Caller) is { } forbidden)
@@ -44,12 +36,12 @@ internal sealed class KeyImporter(KeyTransactionRunner transactions, IKeyStore s
                 return Refusal.Invalid("keys", $"Send at most {MaxBatch} keys in one call");
             }
 
-            var plan = await PlanAsync(transaction, rows);
-            if (!dryRun && plan.Problems.Count == 0)
+            var plan = await PlanAsync(transaction, rows, mode.Updates);
+            if (!mode.DryRun && plan.Problems.Count == 0)
             {
                 plan.ApplyTo(transaction);
                 transaction.Confirm();
-                transaction.MoreFollow = more;
+                transaction.MoreFollow = mode.MoreFollow;
             }
 
             return plan.Report();
@@ -95,21 +87,22 @@ internal sealed class KeyImporter(KeyTransactionRunner transactions, IKeyStore s
         return row.Erased == true ? owner.Select(read => read with { Pseudonym = read.Name, Suspended = true }) : owner;
     }
 
-    private async Task<ImportPlan> PlanAsync(KeyTransaction transaction, IReadOnlyList<PortableKey?> rows)
+    private async Task<ImportPlan> PlanAsync(KeyTransaction transaction, IReadOnlyList<PortableKey?> rows, bool updates)
     {
-        var plan = new ImportPlan();
-        var readable = new List<(int Index, KeyRecord Key)>();
+        var plan = new ImportPlan(updates);
+        var readable = new List<ImportRow>();
         var current = rules();
         foreach (var (index, row) in rows.Index())
         {
             var key = Read(row, transaction, current);
-            if (key.Refused)
+            var compared = ComparedIn(row);
+            if (key.Refused || compared.Refused)
             {
-                plan.Problems.Add(new ImportProblem(index, key.Refusal.Message));
+                plan.Problems.Add(new ImportProblem(index, (key.Refusal ?? compared.Refusal)?.Message ?? ""));
                 continue;
             }
 
-            readable.Add((index, key.Value));
+            readable.Add(new ImportRow(index, key.Value, compared.Value));
         }
 
         var byId = await store.FindAsync(readable.ConvertAll(row => row.Key.Id));
@@ -123,7 +116,7 @@ internal sealed class KeyImporter(KeyTransactionRunner transactions, IKeyStore s
                 continue;
             }
 
-            plan.Consider(row.Index, row.Key, existing);
+            plan.Consider(row, existing);
         }
 
         return plan;
@@ -131,6 +124,17 @@ internal sealed class KeyImporter(KeyTransactionRunner transactions, IKeyStore s
 
     private async Task<bool> WasErasedSinceAsync(KeyRecord given, KeyRecord? existing) =>
         existing is { Name: Erasure.KeyName } && existing.Owner != given.Owner && await owners.FindOneAsync(existing.Owner) is { IsPseudonym: true };
+
+    private static Result<KeyField[]> ComparedIn(PortableKey? row)
+    {
+        if (row?.Compare is not { } names)
+        {
+            return KeyFieldTable.GivenIn(row ?? new KeyFields()).ToArray();
+        }
+
+        KeyField[] fields = [.. KeyFieldTable.All.Where(field => names.Contains(field.Name))];
+        return fields.Length == names.Distinct().Count() ? fields : Refusal.Invalid("compare", "compare must list fields of a key, such as scope");
+    }
 
     private static Result<KeyRecord> Read(PortableKey? row, KeyTransaction transaction, KeyRules rules)
     {
@@ -173,61 +177,4 @@ internal sealed class KeyImporter(KeyTransactionRunner transactions, IKeyStore s
     }
 
     private static DateTime? TimeOrNull(string? text) => text is null ? null : Times.Parse(text);
-
-    /// <summary>What an import would do.</summary>
-    private sealed class ImportPlan
-    {
-        private readonly HashSet<string> _seen = [];
-        private readonly List<(KeyRecord? Existing, KeyRecord Key)> _changes = [];
-        private int _unchanged;
-        private int _notSuspended;
-
-        public List<ImportProblem> Problems { get; } = [];
-
-        public void Consider(int index, KeyRecord key, KeyRecord? existing)
-        {
-            if (!_seen.Add(key.Sha256) || !_seen.Add(key.Id))
-            {
-                Problems.Add(new ImportProblem(index, "The same key is given twice"));
-            }
-            else if (existing is null)
-            {
-                _changes.Add((null, key));
-            }
-            else if (existing.Sha256 != key.Sha256)
-            {
-                Problems.Add(new ImportProblem(index, $"Another key already has the id {key.Id}"));
-            }
-            else if (existing.RevokedAt is null && key.RevokedAt is not null)
-            {
-                _changes.Add((existing, existing with { RevokedAt = key.RevokedAt }));
-            }
-            else
-            {
-                _unchanged++;
-                _notSuspended += key.Suspended && existing is { Suspended: false, RevokedAt: null } ? 1 : 0;
-            }
-        }
-
-        public void ApplyTo(KeyTransaction transaction)
-        {
-            foreach (var (existing, key) in _changes)
-            {
-                if (existing is null)
-                {
-                    transaction.Add(key, "import");
-                }
-                else
-                {
-                    transaction.Update(existing, key, "revoke", "revoked in an imported backup");
-                }
-            }
-        }
-
-        public ImportReport Report()
-        {
-            var created = _changes.Count(change => change.Existing is null);
-            return new ImportReport(created, _changes.Count - created, _unchanged, [.. Problems.OrderBy(problem => problem.Index)]) { NotSuspended = _notSuspended };
-        }
-    }
 }

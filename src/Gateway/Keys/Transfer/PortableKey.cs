@@ -30,6 +30,10 @@ internal sealed class PortableKey : KeyFields
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public StaffTerms? StaffTerms { get; set; }
 
+    [Description("In an import: the fields to compare with a key that is here already. One that is listed and not given counts as cleared. The default is those that are given.")]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public string?[]? Compare { get; set; }
+
     public static PortableKey Of(KeyRecord key) => new()
     {
         Id = key.Id,
