@@ -1,5 +1,6 @@
 using System.Diagnostics.Metrics;
 using System.Globalization;
+using System.Net;
 using System.Security.Cryptography;
 using System.Text;
 using System.Text.Json;
@@ -8,9 +9,6 @@ using Gateway.Alerts.Storage;
 using Gateway.Keys.Owners;
 using Gateway.Store;
 using Gateway.Time;
-using Polly;
-using Polly.Retry;
-using Polly.Timeout;
 
 namespace Gateway.Alerts;
 
@@ -27,15 +25,18 @@ internal sealed partial class Webhook(
     private const string SecretPrefix = "whsec_";
     private const int AlertsPerRound = 20;
 
-    // Longer than all the attempts of one round. If the node dies, another takes the alert after this.
+    // The specification advises 15 to 30 s.
+    private static readonly TimeSpan AnswerWithin = TimeSpan.FromSeconds(20);
+
+    // Longer than an attempt. If the node dies, another takes the alert after this.
     private static readonly TimeSpan Claim = TimeSpan.FromSeconds(30);
 
-    private readonly Counter<long> _deliveries = meter.CreateCounter<long>("gateway.webhook.deliveries", description: "Rounds of attempts to deliver an alert, by result.");
-    private readonly HttpClient _http = new(new SocketsHttpHandler { AllowAutoRedirect = false, UseCookies = false, PooledConnectionLifetime = TimeSpan.FromMinutes(2) });
-    private readonly ResiliencePipeline _retries = new ResiliencePipelineBuilder()
-        .AddRetry(new RetryStrategyOptions { MaxRetryAttempts = 2, Delay = TimeSpan.FromMilliseconds(500), BackoffType = DelayBackoffType.Exponential, UseJitter = true })
-        .AddTimeout(TimeSpan.FromSeconds(8))
-        .Build();
+    private readonly Counter<long> _deliveries = meter.CreateCounter<long>("gateway.webhook.deliveries", description: "Attempts to deliver an alert, by result.");
+    private readonly ReceiverPause _pause = new();
+    private readonly HttpClient _http = new(new SocketsHttpHandler { AllowAutoRedirect = false, UseCookies = false, PooledConnectionLifetime = TimeSpan.FromMinutes(2) })
+    {
+        Timeout = AnswerWithin,
+    };
 
     /// <summary>Null if the text is no such secret.</summary>
     public static byte[]? ParseSecret(string text)
@@ -65,7 +66,8 @@ internal sealed partial class Webhook(
         {
             try
             {
-                if (settings() is { WebhookUrl.Length: > 0 } current)
+                var current = settings();
+                if (current.WebhookUrl.Length > 0 && !_pause.Holds(current.WebhookUrl, time.Now()))
                 {
                     var due = await outbox.ClaimDueAsync(AlertsPerRound, time.Now(), Claim);
                     await Task.WhenAll(due.Select(alert => DeliverAsync(alert, current, stoppingToken)));
@@ -78,14 +80,6 @@ internal sealed partial class Webhook(
         }
     }
 
-    // The URL stays out of the log, since many hold a secret.
-    private static string Explain(Exception error) => error switch
-    {
-        HttpRequestException { StatusCode: { } status } => status.ToString("D"),
-        HttpRequestException failed => failed.HttpRequestError.ToString(),
-        _ => "timeout",
-    };
-
     private async Task DeliverAsync(Alert alert, AlertSettings current, CancellationToken stopping)
     {
         var delivered = false;
@@ -96,9 +90,18 @@ internal sealed partial class Webhook(
         finally
         {
             // Also at shutdown, or the alert would wait out its claim.
-            var pause = TimeSpan.FromSeconds(Math.Clamp((time.Now() - alert.CreatedAt).TotalSeconds / 2, 2, 600));
-            await outbox.SettleAsync(alert.Id, delivered ? null : time.Now() + pause);
+            await outbox.SettleAsync(alert.Id, delivered ? null : NextAttemptFor(alert, current));
         }
+    }
+
+    // The wait grows with the alert's age. Chance keeps the alerts of one moment from all coming back at one moment.
+    private DateTime NextAttemptFor(Alert alert, AlertSettings current)
+    {
+        var now = time.Now();
+        var seconds = Math.Clamp((now - alert.CreatedAt).TotalSeconds / 2, 2, 600);
+        var own = now.AddSeconds(seconds * (1 - (Random.Shared.NextDouble() / 5)));
+        var asked = _pause.EndFor(current.WebhookUrl);
+        return own > asked ? own : asked;
     }
 
     private async Task<JsonNode?> MetadataOfAsync(string? owner)
@@ -121,36 +124,58 @@ internal sealed partial class Webhook(
         return JsonSerializer.Serialize(new WebhookEvent("alert.created", alert.CreatedAt, data), AlertJson.Default.WebhookEvent);
     }
 
-    private async Task<bool> TrySendAsync(Alert alert, AlertSettings current, CancellationToken stopping)
+    private HttpRequestMessage Sign(string id, string body, AlertSettings current)
     {
-        var body = await BodyOfAsync(alert);
-        try
+        var timestamp = time.GetUtcNow().ToUnixTimeSeconds().ToString(CultureInfo.InvariantCulture);
+        var signature = HMACSHA256.HashData(ParseSecret(current.WebhookSecret)!, Encoding.UTF8.GetBytes($"{id}.{timestamp}.{body}"));
+        return new HttpRequestMessage(HttpMethod.Post, current.WebhookUrl)
         {
-            await _retries.ExecuteAsync(async cancellation =>
-            {
-                var timestamp = time.GetUtcNow().ToUnixTimeSeconds().ToString(CultureInfo.InvariantCulture);
-                var signature = HMACSHA256.HashData(ParseSecret(current.WebhookSecret)!, Encoding.UTF8.GetBytes($"{alert.Id}.{timestamp}.{body}"));
-                using var request = new HttpRequestMessage(HttpMethod.Post, current.WebhookUrl)
-                {
-                    Content = new StringContent(body, Encoding.UTF8, "application/json"),
-                    Headers = { { "webhook-id", alert.Id }, { "webhook-timestamp", timestamp }, { "webhook-signature", $"v1,{Convert.ToBase64String(signature)}" } },
-                };
-                using var response = await _http.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, cancellation);
-                response.EnsureSuccessStatusCode();
-            }, stopping);
-            Count("delivered", 1);
-            return true;
-        }
-        catch (Exception error) when (error is HttpRequestException or TimeoutRejectedException)
-        {
-            LogUndelivered(log, alert.Id, Explain(error));
-            Count("failed", 1);
-            return false;
-        }
+            Content = new StringContent(body, Encoding.UTF8, "application/json"),
+            Headers = { { "webhook-id", id }, { "webhook-timestamp", timestamp }, { "webhook-signature", $"v1,{Convert.ToBase64String(signature)}" } },
+        };
     }
 
-    private void Count(string result, int rounds) => _deliveries.Add(rounds, new KeyValuePair<string, object?>("result", result));
+    // The URL stays out of the log, since many hold a secret.
+    private async Task<bool> TrySendAsync(Alert alert, AlertSettings current, CancellationToken stopping)
+    {
+        using var request = Sign(alert.Id, await BodyOfAsync(alert), current);
+        try
+        {
+            using var response = await _http.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, stopping);
+            if (response.IsSuccessStatusCode)
+            {
+                Count("delivered", 1);
+                return true;
+            }
+
+            _pause.Heed(current.WebhookUrl, response, time.Now());
+            if (response.StatusCode == HttpStatusCode.Gone)
+            {
+                LogGone(log);
+            }
+            else
+            {
+                LogUndelivered(log, alert.Id, response.StatusCode.ToString("D"));
+            }
+        }
+        catch (HttpRequestException error)
+        {
+            LogUndelivered(log, alert.Id, error.HttpRequestError.ToString());
+        }
+        catch (TaskCanceledException) when (!stopping.IsCancellationRequested)
+        {
+            LogUndelivered(log, alert.Id, "timeout");
+        }
+
+        Count("failed", 1);
+        return false;
+    }
+
+    private void Count(string result, int attempts) => _deliveries.Add(attempts, new KeyValuePair<string, object?>("result", result));
 
     [LoggerMessage(LogLevel.Warning, "The webhook did not take alert {AlertId} ({Reason}). It will be sent again.")]
     private static partial void LogUndelivered(ILogger log, string alertId, string reason);
+
+    [LoggerMessage(LogLevel.Error, "The webhook answered 410 Gone, so this node sends it no more. Alerts wait until Gateway:Alerts:WebhookUrl changes, or a node restarts.")]
+    private static partial void LogGone(ILogger log);
 }
