@@ -125,6 +125,26 @@ internal static class RedisChecks
         var key = Key(settings, "doctor");
         await database.StringSetAsync(key, "", TimeSpan.FromSeconds(10));
         await database.KeyDeleteAsync(key);
-        return new(Health.Ok, Subject, "It takes writes.");
+
+        var endpoint = await database.IdentifyEndpointAsync(key, RedisClient.FromPrimary) ?? throw new TimeoutException();
+        var primary = database.Multiplexer.GetServer(endpoint);
+        var hasReplicas = await DurableWriter.OnlineReplicasAsync(primary) > 0;
+        return hasReplicas ? await ConfirmationAsync(primary) : new(Health.Ok, Subject, "It takes writes.");
+    }
+
+    // WAIT is for the writes that its connection has just made.
+    private static async Task<Check> ConfirmationAsync(IServer primary)
+    {
+        try
+        {
+            var confirmed = (long)await primary.ExecuteAsync("WAIT", 1, DurableWriter.LongestWaitMs);
+            return confirmed > 0
+                ? new(Health.Ok, Subject, "It takes writes, and changes wait for a replica.")
+                : new(Health.Failed, Subject, "It lists a replica, and none confirmed a write, so each change to a key gets 503. Mend the replica, or remove it.");
+        }
+        catch (Exception error) when (error is RedisCommandException || RedisFaults.IsForbidden(error))
+        {
+            return new(Health.Warning, Subject, "It has replicas and does not allow WAIT, so a failover can lose the latest changes. Allow it if you can.");
+        }
     }
 }

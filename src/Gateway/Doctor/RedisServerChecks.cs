@@ -36,11 +36,6 @@ internal static class RedisServerChecks
         }
 
         List<Check> checks = [OfVersion(subject, info), OfPersistence(subject, info), OfEviction(subject, info), OfMemory(subject, info)];
-        if (info.OnlineReplicas > 0)
-        {
-            checks.Add(await OfWaitAsync(subject, server));
-        }
-
         if (server.ServerType == ServerType.Cluster && await IsReshardingAsync(server))
         {
             checks.Add(new(Health.Warning, subject, "A slot is being moved, and changes wait if it is the keys'. Finish the reshard."));
@@ -51,6 +46,11 @@ internal static class RedisServerChecks
 
     private static Check OfVersion(string subject, RedisInfo info)
     {
+        if (info.ValkeyVersion is { } ofValkey)
+        {
+            return new(Health.Ok, subject, $"Valkey {ofValkey}.");
+        }
+
         if (!Version.TryParse(info.Version, out var version))
         {
             return new(Health.Warning, subject, $"It does not tell its version. The gateway needs {Oldest} or later.");
@@ -93,19 +93,6 @@ internal static class RedisServerChecks
             { IsShortOfMemory: true } => new(Health.Warning, subject, $"{used} of {most}, so usage history gives way. Raise maxmemory."),
             _ => new(Health.Ok, subject, $"{used} of {most}."),
         };
-    }
-
-    private static async Task<Check> OfWaitAsync(string subject, IServer server)
-    {
-        try
-        {
-            await server.ExecuteAsync("WAIT", 0, 1);
-            return new(Health.Ok, subject, "Changes wait for a replica.");
-        }
-        catch (Exception error) when (error is RedisCommandException || RedisFaults.IsForbidden(error))
-        {
-            return new(Health.Warning, subject, "It has replicas and does not allow WAIT, so a failover can lose the latest changes. Allow it if you can.");
-        }
     }
 
     // A node lists a slot that it is giving away as [slot->-target].

@@ -4,7 +4,7 @@ namespace Gateway.Tests.Doctor;
 
 public class DoctorTests : Scene
 {
-    internal static Task<Child> RunAsync(Scene scene, int exitCode, params string[] changes) =>
+    internal static Task<Child> RunAsync(Scene scene, int? exitCode, params string[] changes) =>
         Child.Gateway(scene.Folder, scene.Settings([.. scene.Usual(), .. changes]), "doctor").EndAsync(exitCode);
 
     [Fact]
@@ -13,6 +13,10 @@ public class DoctorTests : Scene
         var redis = await Own(new RedisServer(NewFolder(), "--appendonly", "yes")).StartAsync();
         await redis.RunAsync("ACL", "SETUSER", "gateway", "on", ">hunter2", "~*", "+@all");
         var provider = Own(await Provider.StartAsync());
+
+        // The provider's first answers take seconds in a process that is busy with other tests, and doctor would not wait for them.
+        await Http.GetAsync($"{provider.Url.TrimEnd('/')}/.well-known/openid-configuration");
+        await provider.AccessTokenAsync("invoices:read");
 
         var onRedis = await RunAsync(this, 0, [$"ConnectionStrings:Redis=redis://gateway:hunter2@{redis.Address}", .. provider.Settings]);
         var embedded = await RunAsync(this, 0);
@@ -38,6 +42,19 @@ public class DoctorTests : Scene
         var redis = await Own(new RedisServer(NewFolder(), options)).StartAsync();
 
         Assert.Contains(cause, (await RunAsync(this, exitCode, redis.Setting)).Output);
+    }
+
+    [Fact]
+    public async Task Replica_that_is_listed_and_never_confirms_is_a_failure()
+    {
+        var primary = await Own(new RedisServer(NewFolder(), "--repl-diskless-sync-delay", "0")).StartAsync();
+        var replica = await Own(new RedisServer(NewFolder(), "--replicaof", "127.0.0.1", $"{primary.Port}")).StartAsync();
+        await Wait.UntilAsync(async () => (await primary.RunAsync("INFO", "replication")).Contains("state=online"));
+        await Wait.UntilAsync(async () => (await RunAsync(this, null, primary.Setting)).Output.Contains("changes wait for a replica"));
+
+        replica.Process!.Signal(Child.Freeze);
+
+        Assert.Contains("none confirmed a write", (await RunAsync(this, 1, primary.Setting)).Output);
     }
 
     [Fact]

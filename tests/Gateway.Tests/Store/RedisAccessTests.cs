@@ -38,6 +38,8 @@ public class RedisAccessTests : Scene
         await Wait.UntilAsync(async () => (await Http.GetAsync($"{admin}/api/alerts", Http.Bearer(boss))).Items.Count == 1);
         Assert.Contains("db2:", await redis.RunAsync("INFO", "keyspace"));
         Assert.DoesNotContain("rejected", server.Errors);
+        await Child.Gateway(Folder, With("p%40ss"), "doctor").EndAsync();
+        Assert.Equal("", await redis.RunAsync("ACL", "LOG"));
 
         // While the default user needs no password, the client falls back on it.
         await redis.RunAsync("CONFIG", "SET", "requirepass", "another");

@@ -10,6 +10,9 @@ internal partial class DurableWriter(RedisServers servers, RedisClient redis, Ti
     /// <summary>The hash tag of keys, owners and the audit trail.</summary>
     public const string Tag = "keys";
 
+    /// <summary>For the first replica to confirm a write.</summary>
+    public const int LongestWaitMs = AllReplicasWaitMs + OneReplicaWaitMs;
+
     private const int AllReplicasWaitMs = 400;
     private const int OneReplicaWaitMs = 400;
     private static readonly TimeSpan WriteTimeout = TimeSpan.FromSeconds(10);
@@ -121,7 +124,7 @@ internal partial class DurableWriter(RedisServers servers, RedisClient redis, Ti
         return database.Multiplexer.GetServer(endpoint);
     }
 
-    private static async Task<int> OnlineReplicasAsync(IServer primary)
+    public static async Task<int> OnlineReplicasAsync(IServer primary)
     {
         if (await RedisInfo.ReadAsync(primary, "replication") is { } info)
         {

@@ -8,7 +8,10 @@ internal sealed class RedisInfo(string text)
 {
     private const long LeastReserve = 2 << 20;
 
+    /// <summary>Valkey gives here the version of Redis that it began as.</summary>
     public string? Version => Field("redis_version");
+
+    public string? ValkeyVersion => Field("valkey_version");
 
     /// <summary>Null where the service does not say.</summary>
     public bool? HasJournal => Field("aof_enabled") is { } enabled ? enabled != "0" : null;

@@ -28,6 +28,11 @@ internal sealed class RedisServers : IDisposable
         options.AsyncTimeout = Math.Max(options.AsyncTimeout, (int)patience.TotalMilliseconds);
         options.SyncTimeout = Math.Max(options.SyncTimeout, (int)patience.TotalMilliseconds);
         Sentinels = options.ServiceName is { } service ? new Sentinels(service, options, patience) : null;
+
+        // The client would use these as it connects. The gateway needs none, and each would be a denial in the ACL log.
+        options.TieBreaker = "";
+        options.ConfigurationChannel = "";
+        options.CommandMap = ConfigurationOptions.Parse($"{options.CommandMap},$CONFIG=,$SUBSCRIBE=").CommandMap;
     }
 
     /// <summary>Null unless Redis is found through Sentinel.</summary>
