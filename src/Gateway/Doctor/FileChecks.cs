@@ -29,6 +29,11 @@ internal static class FileChecks
             nearest = parent;
         }
 
+        if (FaultOfSystem(nearest.FullName) is { } fault)
+        {
+            return [new(Health.Failed, Store, fault)];
+        }
+
         return [OfKeys(directory), .. OfBills(directory), OfDisk(nearest.FullName)];
     }
 
@@ -47,6 +52,25 @@ internal static class FileChecks
         return DateTime.UtcNow - reader.Metadata.BuildDate > StaleGeography
             ? new(Health.Warning, "Geography", $"{found} Addresses move; get a newer one.")
             : new(Health.Ok, "Geography", found);
+    }
+
+    private static string? FaultOfSystem(string folder)
+    {
+        try
+        {
+            SqliteLibrary.Require();
+            FileLocks.Require(folder);
+            return null;
+        }
+        catch (UnauthorizedAccessException)
+        {
+            // The check of the disk says so.
+            return null;
+        }
+        catch (ExpectedFailureException error)
+        {
+            return error.Message;
+        }
     }
 
     private static Check OfKeys(DataDirectory directory)
@@ -101,10 +125,13 @@ internal static class FileChecks
             return new(Health.Failed, Store, $"This user cannot write in {folder}: {SqliteFaults.Explain(error)}. {remedy}");
         }
 
-        return new DriveInfo(folder).AvailableFreeSpace switch
+        var volume = new DriveInfo(folder);
+        return volume.AvailableFreeSpace switch
         {
             < 1 << 20 => new(Health.Failed, Store, $"The disk of {folder} is full, so no key can be changed. Free some of it."),
             < LittleDisk and var free => new(Health.Warning, Store, $"Only {free >> 20} MB are free on its disk. Free some of it."),
+            _ when volume.DriveType == DriveType.Network => new(
+                Health.Warning, Store, $"{folder} is on a network volume, whose locks may not keep out a node on another machine. Use a local disk or a block volume."),
             var free => new(Health.Ok, Store, $"{free >> 20} MB are free on its disk."),
         };
     }

@@ -31,10 +31,12 @@ internal sealed partial class DataDirectorySetup(
     /// <param name="toServe">Keep the folder's lock. A command does not, and so works beside a node.</param>
     public async Task RunAsync(bool toServe)
     {
+        SqliteLibrary.Require();
         try
         {
             PrivateFiles.CreateFolder(directory.FullPath);
             directory.RequireWritable();
+            FileLocks.Require(directory.FullPath);
             if (await LockAsync(toServe))
             {
                 await SetUpAsync();
@@ -65,8 +67,10 @@ internal sealed partial class DataDirectorySetup(
                 + $"damaged or missing, stop the gateway and first move away {string.Join(" and ", remains)}.");
         }
 
+        SqliteLibrary.Require();
         try
         {
+            FileLocks.Require(directory.FullPath);
             if (!directory.TryLock())
             {
                 throw new ExpectedFailureException($"A gateway is using the data directory {directory.FullPath}. Stop it first.");

@@ -35,9 +35,8 @@ internal sealed class DataDirectory(string path) : IDisposable
             _lock = PrivateFiles.Open(Path.Combine(path, "lock"), FileMode.OpenOrCreate);
             return true;
         }
-        catch (IOException error) when ((error.HResult & 0xFFFF) is 11 or 35 or 32)
+        catch (IOException error) when (FileLocks.IsTaken(error))
         {
-            // EWOULDBLOCK on Linux and on macOS, and a sharing violation on Windows.
             return false;
         }
     }

@@ -113,7 +113,9 @@ internal sealed record SqliteSchema(string FileName, int ApplicationId, int Firs
             }
 
             CheckHeader(session, opening.Path, opening.LeastVersion);
-            session.Run($"PRAGMA cell_size_check = ON; PRAGMA temp_store = MEMORY; {opening.Pragmas}");
+
+            // On macOS a plain sync leaves the data in the drive's cache.
+            session.Run($"PRAGMA fullfsync = ON; PRAGMA cell_size_check = ON; PRAGMA temp_store = MEMORY; {opening.Pragmas}");
             return session;
         }
         catch
