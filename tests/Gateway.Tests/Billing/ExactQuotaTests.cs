@@ -19,11 +19,11 @@ public class ExactQuotaTests(SharedRedis redis) : Scene
     [InlineData("embedded", 1)]
     [InlineData("redis", 3)]
     [InlineData("cluster", 3)]
+    [InlineData("redis8", 2)]
+    [InlineData("valkey", 2)]
     public async Task Nodes_serve_exactly_the_quota_and_every_figure_equals_the_backends_own(string store, int nodes)
     {
-        var setting = store == "cluster" ? await redis.ClusterAsync() : await redis.OrEmbeddedAsync(store == "redis");
-
-        var (gateway, served) = await PressAsync(nodes, setting, adjust: null);
+        var (gateway, served) = await PressAsync(nodes, await redis.NamedAsync(store), adjust: null);
 
         Assert.Equal(Quota, served);
         await Wait.UntilAsync(async () => await UsedAsync(gateway) == Quota);

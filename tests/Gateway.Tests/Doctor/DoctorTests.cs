@@ -45,6 +45,14 @@ public class DoctorTests : Scene
     }
 
     [Fact]
+    public async Task Valkey_is_named_with_its_own_version()
+    {
+        var valkey = await Own(new RedisServer(NewFolder()) { Program = Outside.CondaProgram("valkey-server", "valkey") }).StartAsync();
+
+        Assert.Contains("Valkey 9.", (await RunAsync(this, 0, valkey.Setting)).Output);
+    }
+
+    [Fact]
     public async Task Replica_that_is_listed_and_never_confirms_is_a_failure()
     {
         var primary = await Own(new RedisServer(NewFolder(), "--repl-diskless-sync-delay", "0")).StartAsync();

@@ -8,12 +8,15 @@ namespace Gateway.Tests.Keys;
 [Collection<Alone>]
 public class RevocationTests(SharedRedis redis) : Scene
 {
-    [Fact]
-    public async Task Revoked_key_is_refused_on_every_node()
+    [Theory]
+    [InlineData("redis", 40)]
+    [InlineData("redis8", 12)]
+    [InlineData("valkey", 12)]
+    public async Task Revoked_key_is_refused_on_every_node(string store, int rounds)
     {
-        var nodes = await StartManyAsync(3, await redis.StandaloneAsync(), "Gateway:AccessLog:Enabled=false");
+        var nodes = await StartManyAsync(3, await redis.NamedAsync(store), "Gateway:AccessLog:Enabled=false");
         var (boss, slowest) = (await nodes[0].OperatorAsync(), TimeSpan.Zero);
-        for (var round = 0; round < 40; round++)
+        for (var round = 0; round < rounds; round++)
         {
             var key = await nodes[round % 3].CreateAsync(caller: boss);
             var (warm, refused, returned) = (new ConcurrentDictionary<int, bool>(), new ConcurrentDictionary<int, bool>(), false);

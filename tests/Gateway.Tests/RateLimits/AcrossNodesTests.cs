@@ -7,13 +7,15 @@ namespace Gateway.Tests.RateLimits;
 public class AcrossNodesTests(SharedRedis redis) : Scene
 {
     [Theory]
-    [InlineData(20)]
-    [InlineData(600)]
-    public async Task Three_nodes_pressed_at_five_times_a_limit_admit_the_limit_and_no_more(int limit)
+    [InlineData(20, "redis")]
+    [InlineData(600, "redis")]
+    [InlineData(600, "redis8")]
+    [InlineData(600, "valkey")]
+    public async Task Three_nodes_pressed_at_five_times_a_limit_admit_the_limit_and_no_more(int limit, string store)
     {
         const int Windows = 4;
         var window = TimeSpan.FromSeconds(3);
-        var nodes = await StartManyAsync(3, await redis.StandaloneAsync(), "Gateway:AccessLog:Enabled=false");
+        var nodes = await StartManyAsync(3, await redis.NamedAsync(store), "Gateway:AccessLog:Enabled=false");
         var (warm, key) = (await nodes[0].CreateAsync(), await nodes[0].CreateAsync(new { rate_limit = $"{limit}/3s" }));
         await Task.WhenAll(Enumerable.Range(0, 90).Select(i => nodes[i % 3].StatusAsync(warm)));
 
@@ -44,10 +46,13 @@ public class AcrossNodesTests(SharedRedis redis) : Scene
         Assert.InRange(admitted.Count, 0.95 * limit * Windows, int.MaxValue);
     }
 
-    [Fact]
-    public async Task Unused_small_limit_admits_exactly_its_count_with_an_exact_header()
+    [Theory]
+    [InlineData("redis")]
+    [InlineData("redis8")]
+    [InlineData("valkey")]
+    public async Task Unused_small_limit_admits_exactly_its_count_with_an_exact_header(string store)
     {
-        var nodes = await StartManyAsync(3, await redis.StandaloneAsync());
+        var nodes = await StartManyAsync(3, await redis.NamedAsync(store));
         var key = await nodes[0].CreateAsync(new { rate_limit = "100/1h" });
         var replies = await Task.WhenAll(Enumerable.Range(0, 150).Select(i => nodes[i % 3].GetAsync("/x", key.Bearer)));
 

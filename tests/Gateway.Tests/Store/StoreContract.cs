@@ -31,6 +31,16 @@ public sealed class RedisContract(SharedRedis redis) : StoreContract
     protected override Task<string> StoreAsync() => redis.StandaloneAsync();
 }
 
+public sealed class Redis8Contract(SharedRedis redis) : StoreContract
+{
+    protected override Task<string> StoreAsync() => redis.Redis8Async();
+}
+
+public sealed class ValkeyContract(SharedRedis redis) : StoreContract
+{
+    protected override Task<string> StoreAsync() => redis.ValkeyAsync();
+}
+
 /// <summary>What each storage interface promises, asked of it directly.</summary>
 public abstract class StoreContract : Scene
 {

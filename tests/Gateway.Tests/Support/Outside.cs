@@ -20,6 +20,14 @@ internal static class Outside
         return found!;
     }
 
+    /// <summary>A program that .ci/conda-programs installs.</summary>
+    public static string CondaProgram(string name, string prefix = "tools")
+    {
+        var program = InRepository($"artifacts/conda/{prefix}/bin/{name}");
+        Require(File.Exists(program), $"{name} is not installed; run .ci/conda-programs");
+        return program;
+    }
+
     /// <summary>The program node, which then finds the npm packages from this folder.</summary>
     public static string NodeWithPackagesIn(string folder)
     {

@@ -7,6 +7,9 @@ internal sealed class RedisServer(string folder, params string[] options) : IAsy
 {
     public int Port { get; } = Outside.FreePort();
 
+    /// <summary>Null for the redis-server on PATH.</summary>
+    public string? Program { get; init; }
+
     public string Folder => folder;
 
     public string Address => $"127.0.0.1:{Port}";
@@ -41,7 +44,7 @@ internal sealed class RedisServer(string folder, params string[] options) : IAsy
     {
         // A sentinel's file must come first.
         string[] file = options is [var first, ..] && !first.StartsWith('-') ? [first] : [];
-        Process = new Child(Outside.Program("redis-server"), [.. file, "--port", $"{Port}", "--bind", "127.0.0.1", "--dir", folder, .. options[file.Length..]], folder);
+        Process = new Child(Program ?? Outside.Program("redis-server"), [.. file, "--port", $"{Port}", "--bind", "127.0.0.1", "--dir", folder, .. options[file.Length..]], folder);
         await Wait.ForPortAsync(Port);
         await Wait.UntilAsync(async () => await RunAsync("PING") is var reply && (reply == "PONG" || reply.StartsWith("NOAUTH", StringComparison.Ordinal)));
         return this;
