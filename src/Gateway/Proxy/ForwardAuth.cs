@@ -69,6 +69,12 @@ internal sealed class ForwardAuth(IdentityHeaders identityHeaders)
         // What is left once the key is out, for a front proxy to forward in place of the originals.
         response.Headers["X-Auth-Uri"] = admission.Request.Target.ToString();
         response.Headers["X-Auth-Authorization"] = request.Headers.Authorization.ToString();
+
+        // Traefik copies a header only under its own name, and removes the request's where the reply has none.
+        if (request.Settings.Gateway.ForwardAuth.Proxy == FrontProxy.Traefik)
+        {
+            response.Headers.Authorization = request.Headers.Authorization;
+        }
     }
 
     // Each dialect reads only its own headers, since a front proxy passes on the others as its client wrote them.
