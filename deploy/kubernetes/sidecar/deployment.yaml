@@ -24,6 +24,12 @@ spec:
             # It must outlive the gateway's drain.
             preStop:
               sleep: { seconds: 15 }
+          # What Pod Security's restricted level asks of every container. Your image must name a user that is not root.
+          securityContext:
+            runAsNonRoot: true
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
+            seccompProfile: { type: RuntimeDefault }
         - name: gateway
           image: gateway
           env:

@@ -3,9 +3,11 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources: [deployment.yaml, service.yaml, policies.yaml]
+# patches:
+#   - path: bootstrap.yaml
 images:
   # The image that you built from the Dockerfile.
-  - { name: gateway, newName: registry.example.com/gateway, newTag: "1.1.0" }
+  - { name: gateway, newName: registry.example.com/gateway, newTag: "1.2.0" }
 configMapGenerator:
   - name: api-gateway
     files: [appsettings.json]

@@ -17,9 +17,10 @@ internal sealed partial class SettingsReloader : BackgroundService
     private static readonly TimeSpan BetweenLooks = TimeSpan.FromMilliseconds(500);
     private static readonly TimeSpan HoldStill = TimeSpan.FromMilliseconds(500);
 
-    private static readonly string[] NeedRestart =
+    /// <summary>The Helm chart has the same list, and replaces its pods for these.</summary>
+    public static readonly string[] NeedRestart =
     [
-        "Kestrel", "ConnectionStrings", "Logging", "Gateway:DataDirectory", "Gateway:KeyPrefix", "Gateway:TestKeyPrefix",
+        "Kestrel", "Urls", "ConnectionStrings", "Logging", "Gateway:DataDirectory", "Gateway:KeyPrefix", "Gateway:TestKeyPrefix",
         "Gateway:Store", "Gateway:InlineScheduling", "Gateway:Keys:CacheSize", "Gateway:AccessLog:Path",
     ];
 

@@ -10,7 +10,7 @@ public class ManifestTests : Scene
     [InlineData("sidecar")]
     public async Task Base_builds_parses_strictly_and_holds_valid_settings(string name)
     {
-        var built = (await new Child(Outside.Program("kubectl"), ["kustomize", Outside.InRepository($"deploy/kubernetes/{name}")], Folder).EndAsync()).Output;
+        var built = (await new Child(Outside.CondaProgram("kubectl"), ["kustomize", Outside.InRepository($"deploy/kubernetes/{name}")], Folder).EndAsync()).Output;
         var objects = KubernetesYaml.LoadAllFromString(built, strict: true);
         Assert.Equal(["V1ConfigMap", "V1Deployment", "V1NetworkPolicy", "V1PodDisruptionBudget", "V1Service"], objects.Select(item => item.GetType().Name).Distinct().Order());
         Assert.ThrowsAny<YamlDotNet.Core.YamlException>(() => KubernetesYaml.LoadAllFromString(built.Replace("readinessProbe", "readynessProbe", StringComparison.Ordinal), strict: true));
@@ -27,10 +27,10 @@ public class ManifestTests : Scene
     [Fact]
     public async Task Load_balancer_patch_keeps_client_addresses_and_outlasts_the_health_check()
     {
-        var kubectl = Outside.Program("kubectl");
+        var kubectl = Outside.CondaProgram("kubectl");
         foreach (var file in Directory.GetFiles(Outside.InRepository("deploy/kubernetes/edge")))
         {
-            Write(Path.GetFileName(file), File.ReadAllText(file).Replace("# patches:", "patches:"));
+            Write(Path.GetFileName(file), File.ReadAllText(file).Replace("# patches:", "patches:").Replace("#   - path", "  - path"));
         }
 
         var built = await new Child(kubectl, ["kustomize", Folder], Folder).EndAsync();

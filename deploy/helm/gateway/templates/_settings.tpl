@@ -1,0 +1,41 @@
+{{/* Takes a path and a value. Gives a line "path:=json" for each setting, with the path in lower case, as the gateway reads names. */}}
+{{- define "gateway.flatten" -}}
+{{- if kindIs "map" .value -}}
+  {{- range $name, $value := .value -}}
+    {{- include "gateway.flatten" (dict "path" (printf "%s%s:" $.path (lower $name)) "value" $value) -}}
+  {{- end -}}
+{{- else -}}
+  {{- printf "%s=%s\n" .path (toJson .value) -}}
+{{- end -}}
+{{- end }}
+
+{{/* Takes the context and a list of paths. Gives the lines of config that lie under one of them, or nothing. */}}
+{{- define "gateway.settingsUnder" -}}
+{{- $context := index . 0 -}}
+{{- $paths := index . 1 -}}
+{{- range $line := include "gateway.flatten" (dict "path" "" "value" $context.Values.config) | splitList "\n" -}}
+  {{- range $path := $paths -}}
+    {{- if hasPrefix (printf "%s:" (lower $path)) $line }}{{ println $line }}{{ end -}}
+  {{- end -}}
+{{- end -}}
+{{- end }}
+
+{{/* config, with the route files included. */}}
+{{- define "gateway.appsettings" -}}
+{{- $config := deepCopy .Values.config -}}
+{{- if .Values.routeFiles -}}
+  {{- $own := dig "Gateway" "Include" list $config -}}
+  {{- $patterns := kindIs "string" $own | ternary (list $own) $own -}}
+  {{- $_ := mergeOverwrite $config (dict "Gateway" (dict "Include" (append $patterns "*.routes.json"))) -}}
+{{- end -}}
+{{- toPrettyJson $config -}}
+{{- end }}
+
+{{/* Annotations for the pod. They change, and so replace it, only for what a running gateway cannot reload. */}}
+{{- define "gateway.podAnnotations" -}}
+{{- $needRestart := list
+  "Kestrel" "Urls" "ConnectionStrings" "Logging" "Gateway:DataDirectory" "Gateway:KeyPrefix" "Gateway:TestKeyPrefix"
+  "Gateway:Store" "Gateway:InlineScheduling" "Gateway:Keys:CacheSize" "Gateway:AccessLog:Path" -}}
+checksum/gateway-restart: {{ include "gateway.settingsUnder" (list . $needRestart) | sha256sum | quote }}
+checksum/gateway-secrets: {{ omit .Values.secrets "identityKey" | toJson | sha256sum | quote }}
+{{- end }}
