@@ -20,6 +20,9 @@ internal sealed record NodeOptions
 
     public bool HasTls { get; init; }
 
+    /// <summary>False where <see cref="Settings"/> bring the routes.</summary>
+    public bool HasCatchAllRoute { get; init; } = true;
+
     public string PerIp { get; init; } = "100000000/1m";
 
     /// <summary>More settings, by their paths.</summary>
@@ -73,6 +76,11 @@ internal sealed partial class GatewayNode : Contender
             ["Gateway:AccessLog:Enabled"] = $"{options.HasAccessLog}",
             ["Gateway:AccessLog:Path"] = options.HasAccessLog ? rig.InFolder($"access-{port}.log") : "",
         };
+
+        if (!options.HasCatchAllRoute)
+        {
+            settings = settings.Where(setting => !setting.Key.StartsWith("ReverseProxy:Routes:", StringComparison.Ordinal)).ToDictionary();
+        }
 
         foreach (var (path, value) in options.Settings)
         {

@@ -4,7 +4,7 @@ using System.Runtime.InteropServices;
 using Benchmark;
 using Benchmark.Parts;
 
-string[] everything = ["speed", "customers", "access", "charging", "protocols", "start", "scale", "embedded", "export", "pages", "memory"];
+string[] everything = ["speed", "customers", "access", "charging", "routes", "protocols", "start", "scale", "embedded", "export", "pages", "memory"];
 var parts = new Argument<string[]>("parts") { Description = "What to measure. The default is all.", DefaultValueFactory = _ => everything };
 parts.AcceptOnlyFromAmong(everything);
 var rounds = Count("--rounds", 15, "Rounds whose median is reported. Loads with long rounds have a third as many.");
@@ -68,6 +68,7 @@ static Task MeasureAsync(string part, Run run, int minutes, FileInfo? earlier) =
     "customers" => new CustomersPart(run, earlier?.FullName).MeasureAsync(),
     "access" => new AccessPart(run).MeasureAsync(),
     "charging" => new ChargingPart(run).MeasureAsync(),
+    "routes" => new RoutesPart(run).MeasureAsync(),
     "protocols" => new ProtocolsPart(run).MeasureAsync(),
     "start" => new StartPart(run).MeasureAsync(),
     "scale" => new ScalePart(run).MeasureAsync(),

@@ -17,6 +17,8 @@ internal sealed class Rounds(Report report, int count, int seconds, int warmUp)
 
     private readonly HashSet<Contender> _warm = [];
 
+    public int Count => count;
+
     public int Seconds => seconds;
 
     public async Task WarmUpAsync(Contender target, Load load)

@@ -15,6 +15,10 @@ function init(args)
   elseif args[1] == 'spread' then
     for i, token in ipairs(tokens) do requests[i] = build(token, string.format('198.18.%d.%d', math.floor(i % 1000 / 250), i % 250)) end
     request = function() sent = sent + 1 return requests[sent % #requests + 1] end
+  elseif args[1] == 'paths' then
+    -- The file has one token, and then paths.
+    for i = 2, #tokens do requests[i - 1] = wrk.format('GET', tokens[i], { Authorization = 'Bearer ' .. tokens[1] }) end
+    request = function() sent = sent + 1 return requests[sent % #requests + 1] end
   elseif args[1] == 'unknown' then
     local before, after = string.match(build('@'), '^(.*)@(.*)$')
     request = function() sent = sent + 1 return before .. unknown() .. after end
