@@ -16,6 +16,9 @@ internal sealed class Problems
 
     public List<string> Warnings { get; } = [];
 
+    /// <summary>What seems to be missing may be in that file.</summary>
+    public bool HasUnreadableFile { get; private set; }
+
     /// <summary>The warnings as they are shown: one about an included route or cluster starts with its file.</summary>
     public IEnumerable<string> WarningsWithFiles => Warnings.Select(WithFile);
 
@@ -32,7 +35,11 @@ internal sealed class Problems
     public void AddIn(string file, string path, string remedy) => _errors.Add($"{file}: {path}: {remedy}");
 
     /// <param name="message">It names the file.</param>
-    public void AddUnreadable(string message) => _errors.Add(message);
+    public void AddUnreadable(string message)
+    {
+        _errors.Add(message);
+        HasUnreadableFile = true;
+    }
 
     /// <summary>From now on, what is said of this route or cluster names the included file that has it.</summary>
     public void NoteFileOf(string entryPath, string file) => _fileByEntry[entryPath] = file;

@@ -57,7 +57,8 @@ internal sealed record Snapshot(
         var all = WithFullPaths(BindKnownSections(raw, problems), source.Folder);
         RouteConfig[] routes = [.. all.ReverseProxy.Routes.Select(route => route.Value with { RouteId = route.Key })];
         ClusterConfig[] clusters = [.. all.ReverseProxy.Clusters.Select(cluster => cluster.Value with { ClusterId = cluster.Key })];
-        if (needsRoutes && routes.Length == 0 && !problems.HasAnyUnder("ReverseProxy:Routes"))
+        var mayHaveLostRoutes = problems.HasAnyUnder("ReverseProxy:Routes") || problems.HasUnreadableFile;
+        if (needsRoutes && routes.Length == 0 && !mayHaveLostRoutes)
         {
             problems.Add("ReverseProxy:Routes", "there are no routes; add one, or run gateway serve --upstream URL");
         }
@@ -87,7 +88,7 @@ internal sealed record Snapshot(
             DeniedNetworks = new NetworkSet(all.Gateway.Deny.Networks),
             ExemptIps = new NetworkSet(all.Gateway.RateLimits.ExemptIps),
             BackendTls = tls,
-            MayHoldUpAThread = clusters.Any(EncryptsAffinity) || routes.Any(MatchesByRegex),
+            MayHoldUpAThread = clusters.Any(EncryptsAffinity) || routes.Any(route => BoundedRegexConstraint.MayBeSlow(route.Match.Path)),
         };
     }
 
@@ -98,8 +99,6 @@ internal sealed record Snapshot(
 
     private static string FingerprintOf(string text, string included, IEnumerable<string> files) =>
         string.Join('\0', [text, included, .. files.Select(file => TextFile.Digest(file))]);
-
-    private static bool MatchesByRegex(RouteConfig route) => route.Match.Path?.Contains("regex(", StringComparison.OrdinalIgnoreCase) == true;
 
     private static bool EncryptsAffinity(ClusterConfig cluster) =>
         cluster.SessionAffinity is { Enabled: true, Policy: { } policy } && EncryptingAffinities.Contains(policy, StringComparer.OrdinalIgnoreCase);

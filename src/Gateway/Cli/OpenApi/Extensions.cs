@@ -27,7 +27,7 @@ internal sealed class Extensions(IDictionary<string, IOpenApiExtension>?[] holde
     }
 
     /// <exception cref="DocumentException">A value is at fault.</exception>
-    public Requirements AddTo(Requirements ofSecurity)
+    public Requirements AddTo(Requirements ofSecurity, bool isOperationsOwn)
     {
         var result = ofSecurity with
         {
@@ -36,9 +36,11 @@ internal sealed class Extensions(IDictionary<string, IOpenApiExtension>?[] holde
         };
         if (result.IsAnonymous)
         {
-            // What its path or the document says of callers is meant for the other operations.
-            var own = Array.Find([KeyScope, MaxCost], name => holders[0]?.ContainsKey(name) == true);
-            return own is null ? result : throw DocumentException.At(place, $"security: [] checks no caller; remove it, or {own}");
+            // Only an operation's own security: [] sets aside what its path or the document asks of callers.
+            var asNear = isOperationsOwn ? holders[..1] : holders;
+            var whose = isOperationsOwn ? "its" : "the document's";
+            var contrary = Array.Find([KeyScope, MaxCost], name => asNear.Any(holder => holder?.ContainsKey(name) == true));
+            return contrary is null ? result : throw DocumentException.At(place, $"{whose} security: [] checks no caller, so {contrary} cannot hold; remove one");
         }
 
         result = result with

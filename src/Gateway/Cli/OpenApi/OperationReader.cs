@@ -6,6 +6,9 @@ namespace Gateway.Cli.OpenApi;
 /// <summary>Gives each operation of a document its path and its requirements.</summary>
 internal sealed class OperationReader(OpenApiDocument document, RouteTarget target, List<string> notes)
 {
+    // For each operation that names schemes and no scope, the names of those schemes.
+    private readonly SortedSet<string> _schemesWithoutScopes = new(StringComparer.Ordinal);
+
     public List<Operation> ReadAll()
     {
         var operations = new List<Operation>();
@@ -15,6 +18,13 @@ internal sealed class OperationReader(OpenApiDocument document, RouteTarget targ
             {
                 operations.Add(Read(method.Method.ToUpperInvariant(), path, item, operation));
             }
+        }
+
+        if (_schemesWithoutScopes.Count > 1)
+        {
+            var schemes = DocumentException.Quote(string.Join("; ", _schemesWithoutScopes));
+            notes.Add($"Operations differ in their security schemes, and name no scopes: {schemes}. "
+                + "One key opens them all. To keep them apart, give them scopes or x-gateway-scope.");
         }
 
         return operations;
@@ -30,7 +40,7 @@ internal sealed class OperationReader(OpenApiDocument document, RouteTarget targ
         var query = QueryCondition.ParseAll(pathAndQuery.ElementAtOrDefault(1) ?? "");
 
         var extensions = new Extensions([operation.Extensions, item.Extensions, document.Extensions], place);
-        var requirements = extensions.AddTo(ReadSecurity(operation.Security ?? document.Security, place));
+        var requirements = extensions.AddTo(ReadSecurity(operation.Security ?? document.Security, place), isOperationsOwn: operation.Security is not null);
         var id = RouteIds.Of(target.Cluster, operation.OperationId, method, written);
         return new Operation(id, place, method, path, query, requirements);
     }
@@ -64,6 +74,11 @@ internal sealed class OperationReader(OpenApiDocument document, RouteTarget targ
                 notes.Add($"{place}: a parameter stands for one segment, as in OpenAPI. For longer paths, write a route with {{**rest}}.");
             }
 
+            if (path.Segments.Any(segment => segment.LooksLikeAParameter))
+            {
+                notes.Add($"{place}: a * or a :name matches only that very text, as in OpenAPI. Write a parameter as {{name}}.");
+            }
+
             return path;
         }
         catch (FormatException error)
@@ -95,6 +110,12 @@ internal sealed class OperationReader(OpenApiDocument document, RouteTarget targ
         if (scopesOfEach.Any(scopes => scopes.Length < all.Length))
         {
             notes.Add($"{place} offers a choice of requirements. Its route needs them all: {string.Join(", ", all)}.");
+        }
+
+        if (all.Length == 0)
+        {
+            var schemes = choices.SelectMany(choice => choice.Keys).Select(scheme => scheme.Reference.Id).Distinct();
+            _schemesWithoutScopes.Add(string.Join(", ", schemes.Order(StringComparer.Ordinal).DefaultIfEmpty("none")));
         }
 
         return new Requirements { Permissions = all };

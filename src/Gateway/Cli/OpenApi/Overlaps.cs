@@ -18,6 +18,7 @@ internal sealed class Overlaps(string cluster, List<string> notes)
         foreach (var comparable in ordered.GroupBy(operation => (operation.Method, operation.Path.Segments.Length)))
         {
             var joined = WidenTies([.. comparable]).GroupBy(operation => operation.Address).SelectMany(same => Join([.. same])).ToList();
+            TightenUncertain(joined);
             AddSharedRoutes(joined, routes.Count);
             routes.AddRange(joined);
         }
@@ -79,6 +80,30 @@ internal sealed class Overlaps(string cluster, List<string> notes)
             }
 
             yield return route;
+        }
+    }
+
+    // A backend may ignore a query. So a path that the document has only with one is also served without, under the same rule.
+    private void TightenUncertain(List<Operation> routes)
+    {
+        Operation[] before = [.. routes];
+        var plainPaths = before.Where(route => route.Query.Length == 0).Select(route => route.Path.Shape).ToHashSet();
+        var hasFallback = new HashSet<string>(plainPaths);
+        foreach (var (index, route) in before.Index())
+        {
+            var isOnlyWithQuery = !plainPaths.Contains(route.Path.Shape);
+            var rivals = before.Where(other => isOnlyWithQuery ? route.Path.Overlaps(other.Path) : route.Path.IsTangledWith(other.Path));
+            Operation[] differing = [.. rivals.Where(other => !other.Requirements.AreTheSameAs(route.Requirements))];
+            if (differing.Length > 0)
+            {
+                notes.Add($"{route.Place} cannot always be told from {PlacesOf(differing)}. It gets the requirements of them all.");
+                routes[index] = route with { Requirements = Requirements.Strictest([route.Requirements, .. differing.Select(other => other.Requirements)], route.Method) };
+            }
+
+            if (hasFallback.Add(route.Path.Shape))
+            {
+                routes[index] = routes[index] with { Query = [] };
+            }
         }
     }
 

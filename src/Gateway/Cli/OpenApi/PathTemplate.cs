@@ -28,6 +28,10 @@ internal sealed class PathTemplate(Segment[] segments)
     /// <summary>Some request matches both, and each is the more exact somewhere: <c>/books/{id}</c> and <c>/{shelf}/new</c>.</summary>
     public bool Crosses(PathTemplate other) => Overlaps(other) && IsMoreExactSomewhere(other) && other.IsMoreExactSomewhere(this);
 
+    /// <summary>Some request matches both, and they cut one of its segments in different ways, so that neither is the more exact there.</summary>
+    public bool IsTangledWith(PathTemplate other) =>
+        Overlaps(other) && segments.Zip(other.Segments).Any(pair => AreRivals(pair.First, pair.Second));
+
     /// <summary>The requests that match both of two paths which cross.</summary>
     public PathTemplate SharedWith(PathTemplate other) => new([.. segments.Zip(other.Segments, (own, others) => own.Kind <= others.Kind ? own : others)]);
 
@@ -42,7 +46,8 @@ internal sealed class PathTemplate(Segment[] segments)
         return $"/{string.Join('/', segments.Select(segment => segment.ToPattern(names)))}";
     }
 
-    private bool Overlaps(PathTemplate other)
+    /// <summary>Some request could match both.</summary>
+    public bool Overlaps(PathTemplate other)
     {
         if (segments.Length != other.Segments.Length)
         {
@@ -60,6 +65,9 @@ internal sealed class PathTemplate(Segment[] segments)
 
         return true;
     }
+
+    private static bool AreRivals(Segment first, Segment second) =>
+        first.Kind == SegmentKind.Mixed && second.Kind == SegmentKind.Mixed && first.Shape != second.Shape;
 
     private bool IsMoreExactSomewhere(PathTemplate other) => segments.Zip(other.Segments).Any(pair => pair.First.Kind < pair.Second.Kind);
 }

@@ -19,6 +19,7 @@ internal sealed class RoutingParts(JsonObject document, List<string> notes)
     private static readonly string[] OfPathItem = ["servers"];
     private static readonly string[] OfOperation = ["operationId", "servers", Security];
     private static readonly string[] Methods = ["get", "put", "post", "delete", "options", "head", "patch", "trace"];
+    private static readonly string[] Sections = ["info", "components", "paths", "requestBody", "responses", "externalDocs"];
     private static readonly string[] OperationsOfVendors = ["x-amazon-apigateway-any-method", "x-ms-paths"];
 
     private readonly References _references = new(document);
@@ -26,6 +27,11 @@ internal sealed class RoutingParts(JsonObject document, List<string> notes)
     /// <exception cref="DocumentException">One of those parts is at fault.</exception>
     public OpenApiDocument Read()
     {
+        if (document.ContainsKey("openapi") && document.ContainsKey("basePath"))
+        {
+            throw DocumentException.At("the top", "basePath is Swagger 2's; in OpenAPI 3, write servers: [{ url: /v1 }]");
+        }
+
         var parts = Keep(document, OfDocument, "the top");
         parts["info"] = new JsonObject { ["title"] = "", ["version"] = "" };
         parts["paths"] = KeepPaths();
@@ -102,6 +108,14 @@ internal sealed class RoutingParts(JsonObject document, List<string> notes)
         return meant is null || isExtension ? null : $"there is no field {DocumentException.Quote(name)}; did you mean {meant}?";
     }
 
+    // One space too many puts a field into the section above it.
+    private static string? FaultWithin(string name, JsonNode? value)
+    {
+        var inner = Sections.Contains(name) ? value as JsonObject : null;
+        var misplaced = inner?.Select(field => field.Key).FirstOrDefault(key => key == Security || Extensions.Names.Contains(key));
+        return misplaced is null ? null : $"{misplaced} has no effect within {name}; move it out by one level";
+    }
+
     private JsonObject KeepPaths()
     {
         var kept = new JsonObject();
@@ -152,7 +166,7 @@ internal sealed class RoutingParts(JsonObject document, List<string> notes)
         foreach (var (name, value) in fields)
         {
             var isWanted = wanted.Contains(name);
-            var fault = isWanted ? FaultInKept(name, value) : FaultInLeftOut(name, wanted);
+            var fault = isWanted ? FaultInKept(name, value) : FaultInLeftOut(name, wanted) ?? FaultWithin(name, value);
             if ((fault ?? Extensions.FaultInName(name)) is { } remedy)
             {
                 throw DocumentException.At(place, remedy);

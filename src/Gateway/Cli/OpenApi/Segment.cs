@@ -43,6 +43,9 @@ internal sealed partial class Segment
     /// <summary>It has a parameter in the way that some vendors write one which spans slashes.</summary>
     public bool AsksForManySegments => _names.Any(name => name.AsSpan().ContainsAny("+*"));
 
+    /// <summary>It is text that some frameworks would read as a wildcard or a parameter: * or :id.</summary>
+    public bool LooksLikeAParameter => _literals is [['*' or ':', ..]];
+
     /// <exception cref="FormatException">No route can have it.</exception>
     public static Segment Parse(string text)
     {
@@ -87,22 +90,31 @@ internal sealed partial class Segment
     /// <param name="namesInUse">A route has each name once, in any letter case. This adds its own.</param>
     public string ToPattern(HashSet<string> namesInUse)
     {
-        var pattern = _literals[0];
-        foreach (var (index, given) in _names.Index())
+        // Routing reads such a segment from the right, so v{version} would not match vpreview, and a weaker route might.
+        if (Kind == SegmentKind.Mixed && _literals[0].Length > 0)
         {
-            // In a route, other characters would make a constraint, a default or a catch-all of it.
-            var plain = NotInName().Replace(given, "_");
-            var name = plain;
-            for (var number = 2; !namesInUse.Add(name); number++)
-            {
-                name = $"{plain}{number}";
-            }
-
-            pattern += $"{{{name}}}{_literals[index + 1]}";
+            return $"{{{Unused(_names[0], namesInUse)}:regex(^{string.Join(".+", _literals.Select(AsRegex))}$)}}";
         }
 
-        return pattern;
+        var afterFirstText = _names.Select((name, index) => $"{{{Unused(name, namesInUse)}}}{_literals[index + 1]}");
+        return _literals[0] + string.Concat(afterFirstText);
     }
+
+    private static string Unused(string given, HashSet<string> namesInUse)
+    {
+        // In a route, other characters would make a constraint, a default or a catch-all of it.
+        var plain = NotInName().Replace(given, "_");
+        var name = plain;
+        for (var number = 2; !namesInUse.Add(name); number++)
+        {
+            name = $"{plain}{number}";
+        }
+
+        return name;
+    }
+
+    // By their numbers, since a route's own syntax gives a meaning to some that a regular expression would take escaped.
+    private static string AsRegex(string literal) => NotInName().Replace(literal, other => other.Value == "." ? @"\." : $@"\u{(int)other.Value[0]:X4}");
 
     private static bool StartsWith(string text, string start) => text.StartsWith(start, StringComparison.OrdinalIgnoreCase);
 

@@ -9,7 +9,7 @@ namespace Gateway.Configuration.Routes;
 /// A route's <c>regex(...)</c>. The framework's own backtracks for up to ten seconds, on a path that any client may choose.
 /// This one takes time in proportion to the path.
 /// </summary>
-internal sealed class BoundedRegexConstraint(string pattern) : RegexRouteConstraint(Compiled.GetOrAdd(pattern, Compile))
+internal sealed partial class BoundedRegexConstraint(string pattern) : RegexRouteConstraint(Compiled.GetOrAdd(pattern, Compile))
 {
     private const RegexOptions AsTheFrameworks = RegexOptions.CultureInvariant | RegexOptions.IgnoreCase;
 
@@ -20,15 +20,29 @@ internal sealed class BoundedRegexConstraint(string pattern) : RegexRouteConstra
     private static readonly FastConcurrentLru<string, Regex> Compiled = new(1000);
 
     /// <param name="path">A route's, which has passed its checks.</param>
-    public static bool CanBacktrack(string? path)
+    public static bool CanBacktrack(string? path) =>
+        PatternsIn(path).Any(pattern => !Compiled.GetOrAdd(pattern, Compile).Options.HasFlag(RegexOptions.NonBacktracking));
+
+    /// <summary>It has a pattern that is more than fixed texts with .+ between them, which is what is made from OpenAPI.</summary>
+    /// <param name="path">A route's, which has passed its checks.</param>
+    public static bool MayBeSlow(string? path) => PatternsIn(path).Any(pattern => !FixedTexts().IsMatch(pattern));
+
+    private static IEnumerable<string> PatternsIn(string? path)
     {
         const string Start = "regex(";
-        var constraints = RoutePatternFactory.Parse(path ?? "").Parameters.SelectMany(parameter => parameter.ParameterPolicies);
-        return constraints
+        if (path?.Contains(Start, StringComparison.OrdinalIgnoreCase) != true)
+        {
+            return [];
+        }
+
+        return RoutePatternFactory.Parse(path).Parameters.SelectMany(parameter => parameter.ParameterPolicies)
             .Select(constraint => constraint.Content ?? "")
             .Where(text => text.StartsWith(Start, StringComparison.OrdinalIgnoreCase))
-            .Any(text => !Compiled.GetOrAdd(text[Start.Length..^1], Compile).Options.HasFlag(RegexOptions.NonBacktracking));
+            .Select(text => text[Start.Length..^1]);
     }
+
+    [GeneratedRegex(@"\A\^([A-Za-z0-9_-]|\\[.u]|\.\+){0,200}\$\z")]
+    private static partial Regex FixedTexts();
 
     private static Regex Compile(string pattern)
     {

@@ -137,8 +137,10 @@ public class ConversionTests
 
     [Theory]
     [InlineData("/a: {get: {}, x-amazon-apigateway-any-method: {}}", "gets no route")]
+    [InlineData("'/a/:id': {get: {}}", "matches only that very text")]
     [InlineData("'/{proxy+}': {get: {}}", "stands for one segment")]
-    public void What_a_vendor_added_to_paths_is_named(string paths, string note) => Assert.Contains(note, Assert.Single(Convert(paths).Notes));
+    [InlineData("/a: {get: {security: [{customer: []}]}, put: {security: [{admin: []}]}}", "admin; customer. One key opens them all")]
+    public void What_a_route_cannot_say_is_named(string paths, string note) => Assert.Contains(note, Assert.Single(Convert(paths).Notes));
 
     // The document's own security is the empty list, so each of these would open its route if it were passed over.
     [Theory]
@@ -146,6 +148,8 @@ public class ConversionTests
     [InlineData("/a: {get: {security: [{o: a}]}}", "GET /a: security must be a list")]
     [InlineData("/a: {get: {security: null}}", "GET /a: security must be a list")]
     [InlineData("/a: {get: {securty: [{o: [a]}]}}", "GET /a: there is no field securty; did you mean security?")]
+    [InlineData("/a: {get: {responses: {security: [{o: [a]}]}}}", "GET /a: security has no effect within responses")]
+    [InlineData("/a: {get: {}}, x-gateway-cost: 1", "x-gateway-cost has no effect within paths")]
     [InlineData("/a: {security: [{o: [a]}], get: {}}", "/a: security belongs in an operation")]
     [InlineData("/a: {get: {<<: {security: [{o: [a]}]}}}", "GET /a: OpenAPI has no merging")]
     [InlineData("/a: {get: {$ref: 'get.yaml'}}", "GET /a: only a whole path can be a $ref")]
@@ -162,6 +166,7 @@ public class ConversionTests
     [InlineData("/a: {get: {x-gateway-permissions: a}}", "there is no field x-gateway-permissions")]
     [InlineData("/a: {get: {x-gateway-cost: 1.5}}", "GET /a: x-gateway-cost: write a whole number")]
     [InlineData("/a: {get: {x-gateway-rate-limit: [1/s]}}", "x-gateway-rate-limit: give one value")]
+    [InlineData("/a: {x-gateway-scope: ADMIN, get: {}}", "GET /a: the document's security: [] checks no caller")]
     [InlineData("/a: {get: {x-gateway-scope: READ}}", "security: [] checks no caller")]
     [InlineData("/a: {get: {security: [{o: []}], x-gateway-cost: 5, x-gateway-max-cost: 4}}", "is below its cost, which is 5")]
     [InlineData("/a: {get: {}}, /a: {put: {}}", "not valid YAML: line 2")]

@@ -1,4 +1,5 @@
 using Gateway.Cli.OpenApi;
+using Gateway.Configuration;
 using static Gateway.Tests.Cli.OpenApi.Documents;
 
 namespace Gateway.Tests.Cli.OpenApi;
@@ -19,6 +20,10 @@ public class OverlapTests : Scene
     [InlineData("/x", "/x?acl", "/x?acl a a,b", "cannot be told apart")]
     [InlineData("/x", "/x?beta=true", "/x a a,b; /x?beta=true b a,b", "differ only in a query")]
     [InlineData("/x/{i}.json", "/x/{id}.{type}", "/x/1.json a a,b; /x/1.xml a a,b", "cannot be told apart")]
+    [InlineData("/x/{id}", "/x/me?beta=true", "/x/1 a a; /x/me b a,b; /x/me?beta=true b a,b", "cannot always be told")]
+    [InlineData("/x/{page}", "/x/v{version}", "/x/intro a a; /x/v2 b b; /x/Vpreview b b", null)]
+    [InlineData("/x/{page}", "/x/a(b:{c}).{d}", "/x/a(b:1)-2 a a; /x/a(b:a(b:).2 b b", null)]
+    [InlineData("/{name}.{type}/meta", "/{name}.json/{field}", "/r.json/meta a a,b", "cannot always be told")]
     [InlineData("/x/{id}", "/{shelf}/new", "/x/1 a a; /y/new b b; /x/new shared-get-x-new a,b", "both match GET /x/new")]
     public async Task Request_meets_the_requirements_of_each_operation_that_it_could_be_for(string first, string second, string requests, string? note)
     {
@@ -33,7 +38,8 @@ public class OverlapTests : Scene
             Assert.Equal(request[2].Split(','), reply.Json["error"]!["required_permissions"]!.AsArray().Select(name => (string?)name));
         }
 
-        Assert.Equal(note is null ? 0 : 1, conversion.Notes.Count);
+        Assert.False(gateway.Node.Get<LiveSettings>().Current.MayHoldUpAThread);
+        Assert.Equal(note is null, conversion.Notes.Count == 0);
         Assert.All(conversion.Notes, said => Assert.Contains(note!, said));
     }
 
@@ -59,7 +65,7 @@ public class OverlapTests : Scene
     [Fact]
     public async Task Request_that_two_routes_match_equally_is_refused_as_the_clients_fault()
     {
-        var conversion = Conversion.Of(With($"'/x?a=1': {NeedsA}, '/x?b=1': {NeedsB}"), Api with { Upstream = Backend.Url });
+        var conversion = Conversion.Of(With($"/x: {{get: {{}}}}, '/x?a=1': {NeedsA}, '/x?b=1': {NeedsB}"), Api with { Upstream = Backend.Url });
         var gateway = Own(await TestGateway.StartAsync(Write("appsettings.json", conversion.Text), Settings()));
 
         var reply = await gateway.GetAsync("/x?a=1&b=1");
