@@ -11,6 +11,7 @@ internal sealed record IncludePatterns(IReadOnlyList<string> Patterns, string Fo
 
     // As in a shell, a wildcard passes over names that start with a dot: an editor's lock file, and a ConfigMap's ..data.
     private static readonly EnumerationOptions Visible = new() { AttributesToSkip = FileAttributes.Hidden, IgnoreInaccessible = false };
+    private static readonly EnumerationOptions Exact = new() { AttributesToSkip = FileAttributes.None, IgnoreInaccessible = false };
 
     /// <returns>Full paths, each once, in an order that is the same on every node.</returns>
     public List<string> Find(Problems problems)
@@ -34,8 +35,8 @@ internal sealed record IncludePatterns(IReadOnlyList<string> Patterns, string Fo
 
         if (!name.Contains(Wildcard))
         {
-            var path = Path.Combine(start, name);
-            return Path.Exists(path) ? Expand(path, rest) : [];
+            // Path.Exists would take a folder that cannot be read for one that lacks the name.
+            return Directory.EnumerateFileSystemEntries(start, name, Exact).SelectMany(path => Expand(path, rest));
         }
 
         if (rest.Length == 0)

@@ -86,6 +86,19 @@ public class IncludeTests : Scene
     }
 
     [Fact]
+    public async Task Folder_that_cannot_be_read_is_an_error_and_not_an_empty_one()
+    {
+        Outside.RequireRoot();
+        Directory.CreateDirectory(Path.Combine(Folder, "teams/red"));
+        WriteMain("teams/*/routes.json");
+        await new Child(Outside.Program("chmod"), ["000", "teams/red"], Folder).EndAsync();
+
+        string[] asRootWithNoSpecialRights = [Outside.Program("setpriv"), "--bounding-set=-all", .. Child.GatewayCommand, "validate"];
+
+        Assert.Contains("cannot be listed", (await Child.Of(asRootWithNoSpecialRights, Folder, null).EndAsync(1)).Errors);
+    }
+
+    [Fact]
     public async Task Pattern_that_matches_nothing_is_a_warning() =>
         Assert.Contains("routes.d/*.json, which matches no file", Assert.Single((await LoadAsync()).Warnings));
 
