@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.Text.RegularExpressions;
 using Gateway.Cli.Transfer;
 using Gateway.Configuration;
 using Gateway.Configuration.Routes;
@@ -9,7 +10,7 @@ using Gateway.Outcomes;
 namespace Gateway.Cli;
 
 /// <summary>The commands that read the settings: serve, bootstrap, backup and validate.</summary>
-internal static class ServerCommands
+internal static partial class ServerCommands
 {
     public static readonly Option<string> Config = new("--config", "-c") { Description = "The settings file. The default is appsettings.json in this folder, if there is one.", HelpName = "FILE" };
     private static readonly Option<string> Upstream = new("--upstream") { Description = "Protect this one backend, in place of the routes in the settings.", HelpName = "URL" };
@@ -115,8 +116,16 @@ internal static class ServerCommands
             throw new ExpectedFailureException($"{file} holds a placeholder or a reference to a vault, which anyone could send. Put the token itself there.");
         }
 
+        if (QuotedOrAssigned().IsMatch(token))
+        {
+            throw new ExpectedFailureException($"{file} must hold the token alone, with no quotes and no NAME= before it.");
+        }
+
         return token;
     }
+
+    [GeneratedRegex("""\A(["'].*["']\z|[A-Z_]+=[^=])""")]
+    private static partial Regex QuotedOrAssigned();
 
     private static Dictionary<string, string> FlagsOf(ParseResult parsed)
     {

@@ -12,6 +12,8 @@ internal sealed class BootstrapKeys(KeyTransactionRunner transactions, IKeyStore
 {
     public const int ShortestToken = 32;
 
+    private const int FewestDistinctCharacters = 6;
+
     /// <summary>Every pod runs this at each start, so a key that is there stays as it is, revoked or not.</summary>
     public Task<Result<BootstrapKey>> EnsureAsync(string text, string name) => transactions.RunAsync<BootstrapKey>(Caller.Bootstrap, async transaction =>
     {
@@ -22,7 +24,7 @@ internal sealed class BootstrapKeys(KeyTransactionRunner transactions, IKeyStore
         }
 
         var hash = token.Value.HashHex();
-        if (await store.FindByHashAsync([hash]) is [{ } existing])
+        if (await FindAsync(text, hash) is { } existing)
         {
             var wasAnOperatorKey = existing.Operator || existing.CreatedBy == Caller.Bootstrap.Name;
             return wasAnOperatorKey
@@ -47,6 +49,13 @@ internal sealed class BootstrapKeys(KeyTransactionRunner transactions, IKeyStore
         return new BootstrapKey(transaction.Add(key.Value, "create"), IsNew: true);
     });
 
+    // A generated token is found by the id in it, whatever its prefix. Only the others are found by their hash.
+    private async Task<KeyRecord?> FindAsync(string text, string hash)
+    {
+        var byId = TokenShape.IdAtEndOf(text) is { } id ? await store.FindOneAsync(id) : null;
+        return byId?.Sha256 == hash ? byId : (await store.FindByHashAsync([hash]))[0];
+    }
+
     private Result<Token> Read(string text)
     {
         var isOneWord = !text.Contains(' ');
@@ -54,6 +63,11 @@ internal sealed class BootstrapKeys(KeyTransactionRunner transactions, IKeyStore
         {
             var form = $"one line of {ShortestToken} to {Token.MaxLength} printable ASCII characters with no space";
             return Refusal.Invalid(null, $"The token must be {form}, such as `openssl rand -hex 32` prints");
+        }
+
+        if (text.Distinct().Count() < FewestDistinctCharacters)
+        {
+            return Refusal.Invalid(null, "The token repeats a few characters, and could be guessed. Use what `openssl rand -hex 32` prints");
         }
 
         if (rules().Shape.MentionsTestKey(text))

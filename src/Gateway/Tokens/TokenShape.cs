@@ -28,6 +28,10 @@ internal sealed class TokenShape(string prefix, string testPrefix = TokenShape.U
         text.Length >= BodyLength && text[Token.IdLength] == '.' && Token.IsId(text[..Token.IdLength])
         && !text[(Token.IdLength + 1)..BodyLength].ContainsAnyExcept(Token.Alphabet);
 
+    /// <returns>Null unless the text ends as a generated token does.</returns>
+    public static string? IdAtEndOf(string text) =>
+        text.Length >= BodyLength && IsBody(text.AsSpan(^BodyLength)) ? text.Substring(text.Length - BodyLength, Token.IdLength) : null;
+
     /// <summary>Undoes percent-encoding, as often as a URL inside a URL may have it.</summary>
     public static ReadOnlySpan<char> Decode(ReadOnlySpan<char> text)
     {

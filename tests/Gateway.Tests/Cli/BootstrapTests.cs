@@ -39,6 +39,23 @@ public class BootstrapTests(SharedRedis redis) : Scene
     }
 
     [Theory]
+    [InlineData("zlk_live_")]
+    [InlineData("changed_")]
+    public async Task Token_that_the_gateway_generated_makes_no_second_key(string prefixNow)
+    {
+        var gateway = await StartAsync();
+        var customers = await gateway.CreateAsync();
+        var revoked = await gateway.CreateAsync(new { @operator = true });
+        await gateway.RevokeAsync(revoked);
+
+        Assert.Contains("no operator key", (await RunAsync(1, customers.Token, $"Gateway:KeyPrefix={prefixNow}")).Errors);
+        Assert.Contains("is revoked, and stays so", (await RunAsync(0, revoked.Token, $"Gateway:KeyPrefix={prefixNow}")).Errors);
+        Assert.Equal(3, (await gateway.ApiAsync("GET", "/api/keys")).Items.Count);
+    }
+
+    [Theory]
+    [InlineData($"GATEWAY_TOKEN={Token}", "the token alone")]
+    [InlineData("abcabcabcabcabcabcabcabcabcabcabc", "could be guessed")]
     [InlineData("9f2c41d07ab35e86c1d4f0a2b7e9635", "32 to 512")]
     [InlineData($"{Token}\n{Token}", "one line")]
     [InlineData("${GATEWAY_OPERATOR_TOKEN_FROM_THE_VAULT}", "placeholder")]

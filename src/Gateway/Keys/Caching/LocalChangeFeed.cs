@@ -45,7 +45,14 @@ internal sealed class LocalChangeFeed(IKeyStore store, KeyCache cache) : Backgro
         var imported = 0L;
         while (await timer.WaitForNextTickAsync(stoppingToken))
         {
-            if (await ReadAsync() is { } stored && stored.Imported != imported)
+            if (await ReadAsync() is not { } stored)
+            {
+                continue;
+            }
+
+            // A commit of this node's that lost to bootstrap's has left a revision without that key.
+            var isBehind = stored.Imported > _revision?.Imported;
+            if (isBehind || stored.Imported != imported)
             {
                 imported = stored.Imported;
                 NoteAdded(stored);
