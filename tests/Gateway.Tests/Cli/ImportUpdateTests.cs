@@ -64,14 +64,29 @@ public class ImportUpdateTests : Scene
         Assert.Equal(401, await PostAsync());
     }
 
-    [Fact]
-    public async Task File_of_another_gateway_lifts_nothing_that_was_set_here()
+    [Theory]
+    [InlineData("consumers: [{username: acme, keyauth_credentials: [{key: SECRET, ttl: 60}]}]")]
+    [InlineData("""{"data":[{"key":"SECRET","consumer":{"id":"c1"}}]}""")]
+    [InlineData("key,owner,expires_at,permissions,suspended\nSECRET,acme")]
+    [InlineData("""{"format":"gateway-keys","version":1,"keys":[{"id":"ID","sha256":"HASH","name":"Shop","owner":"acme","expires_at":"2099-01-01"}]}""")]
+    public async Task File_lifts_nothing_that_it_does_not_speak_of(string file)
     {
-        (await _gateway.ApiAsync("PATCH", _key, new { suspended = true })).Expect(200);
+        (await _gateway.ApiAsync("PATCH", _key, new { suspended = true, permissions = Array.Empty<string>() })).Expect(200);
+        var text = file.Replace("ID", Path.GetFileName(_key)).Replace("SECRET", Secret).Replace("HASH", ImportedKeyTests.Hash(Secret));
 
-        var reply = await _shell.JsonAsync("import", Write("kong.yaml", $"consumers: [{{username: acme, keyauth_credentials: [{{key: {Secret}, ttl: 60}}]}}]"), "--update");
+        var reply = await _shell.JsonAsync("import", Write("keys", text), "--update");
 
         Assert.Equal(1, (int)reply["unchanged"]!);
+    }
+
+    [Fact]
+    public async Task Successor_of_a_rotated_key_is_named()
+    {
+        var successor = TestKey.Of((await _gateway.ApiAsync("POST", $"{_key}/rotate")).Json);
+
+        var run = await _shell.KeysAsync("import", Write("keys.csv", $"key,scope\n{Secret},READ"), "--update");
+
+        Assert.Contains($"line 2: this key was rotated, and no import changes its successor. Use `keys edit {successor.Id}`", run.Errors);
     }
 
     [Fact]

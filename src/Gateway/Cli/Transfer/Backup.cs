@@ -19,7 +19,7 @@ internal static class Backup
     private const int VersionWithUsage = 3;
     private static readonly string[] OwnerFields = ["owner", "plan", "quota", "billing_day", "suspended", "metadata", "trial_ends_at", "plan_after_trial"];
 
-    private static readonly string[] EveryField = [.. KeyFieldTable.All.Select(field => field.Name)];
+    private static readonly Dictionary<string, int> FirstVersionOfField = new() { ["suspended"] = 2, ["permissions"] = 3, ["test"] = 3 };
 
     public static Command BuildExport()
     {
@@ -52,6 +52,7 @@ internal static class Backup
             }
 
             var lines = new LineCounter(bytes);
+            var fields = FieldsOfVersion(root.GetProperty("version").GetInt32());
             foreach (var entry in root.GetProperty("keys").EnumerateArray())
             {
                 var line = lines.At(OffsetOf(entry, bytes));
@@ -62,8 +63,7 @@ internal static class Backup
                     continue;
                 }
 
-                // A backup leaves out what has its default.
-                key.Value.Compare = EveryField;
+                key.Value.Compare = fields;
                 file.Add(line, key.Value);
             }
 
@@ -91,6 +91,10 @@ internal static class Backup
         // Oldest first, so that the keys keep their order.
         file.Rows.Reverse();
     }
+
+    // A backup leaves out what has its default, and says nothing of what its version could not hold.
+    private static string[] FieldsOfVersion(int version) =>
+        [.. KeyFieldTable.All.Select(field => field.Name).Where(name => FirstVersionOfField.GetValueOrDefault(name, 1) <= version)];
 
     private static int OffsetOf(JsonElement entry, byte[] bytes)
     {

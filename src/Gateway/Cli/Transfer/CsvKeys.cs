@@ -95,7 +95,7 @@ internal static partial class CsvKeys
             }
             else if (Spelling.Nearest(name, Columns) is not null || Restriction().IsMatch(name))
             {
-                var remedy = $"carry it over by another, or {Spelling.Suggest(name, Columns)}";
+                var remedy = $"rename or remove it; {Spelling.Suggest(name, Columns)}";
                 file.Problems.Add((line, $"the column {name} is unknown, and ignoring it could give keys more than they had; {remedy}"));
             }
             else
@@ -109,6 +109,8 @@ internal static partial class CsvKeys
     {
         string? Cell(string column) => cells.ElementAtOrDefault(Array.IndexOf(header, column)) is { Length: > 0 } cell ? cell : null;
 
+        // A row that ends early, as the last of a file that was cut does, says nothing of the columns that it lacks.
+        var inRow = header.Take(cells.Length).ToArray();
         var key = new PortableKey
         {
             Name = Cell("name") ?? Cell("owner") ?? "Imported key",
@@ -121,8 +123,8 @@ internal static partial class CsvKeys
             Compare =
             [
                 .. AlwaysSet.Where(column => Cell(column) is not null),
-                .. ClearedByBlank.Where(header.Contains),
-                .. Switches.Where(each => header.Contains(each.Column)).Select(_ => "suspended").Take(1),
+                .. ClearedByBlank.Where(inRow.Contains),
+                .. Switches.Where(each => inRow.Contains(each.Column)).Select(_ => "suspended").Take(1),
             ],
         };
         if (Cell("permissions")?.ContainsAny(NotSeparators) == true)

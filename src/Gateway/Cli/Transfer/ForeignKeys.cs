@@ -171,6 +171,13 @@ internal sealed class ForeignKeys(ImportFile file)
             var owner = OwnerOf(consumer);
             var key = new PortableKey { Name = label is null ? owner ?? "Imported key" : $"{owner} ({label})", Owner = owner };
             RestrictionsOf(owner).ApplyTo(key);
+
+            // A list of credentials alone has only each consumer's id, and not the name that an earlier import gave it.
+            if (owner is not null && _consumers.Contains(owner))
+            {
+                key.Compare = [.. key.Compare ?? [], "owner"];
+            }
+
             if (TrySetExpiry(credential, key))
             {
                 Add(credential, credential["key"], key);

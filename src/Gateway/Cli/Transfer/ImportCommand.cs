@@ -79,20 +79,20 @@ internal static class ImportCommand
             Console.WriteLine($"Figures of bills, quotas and credits: {entries}{outcome}.");
         }
 
-        PrintTable(reply["rows"]);
-        PrintTable(reply["differences"]);
+        PrintTable("The file's rows, each as it would be if it were new:", reply["rows"]);
+        PrintTable("What differs from the keys that are here already:", reply["differences"]);
     }
 
-    private static void PrintTable(JsonNode? list)
+    private static void PrintTable(string title, JsonNode? list)
     {
         if (list is JsonArray { Count: > 0 } rows)
         {
-            Console.WriteLine();
+            Console.WriteLine($"{Environment.NewLine}{title}");
             string[] headings = [.. rows[0]!.AsObject().Select(field => field.Key.ToUpperInvariant().Replace('_', ' '))];
             Terminal.Table(headings, rows.Select(row => row!.AsObject().Select(field => TextOf(field.Value)).ToArray()));
         }
 
-        static string? TextOf(JsonNode? cell) => cell is JsonArray items ? string.Join(", ", items.DefaultIfEmpty(Permission.None)) : cell?.ToString();
+        static string? TextOf(JsonNode? cell) => cell is JsonArray items ? $"[{string.Join(", ", items)}]" : cell?.ToString();
     }
 
     // Neither the key nor its hash.
@@ -125,6 +125,11 @@ internal static class ImportCommand
         if (file.Problems.Count > 0)
         {
             throw new ExpectedFailureException($"{string.Join('\n', ByLine(file.Problems, ""))}\nNothing was imported.");
+        }
+
+        foreach (var remark in ByLine(report.Rotated, ""))
+        {
+            Terminal.Say(remark);
         }
 
         if (report.Different > 0)

@@ -20,6 +20,9 @@ internal sealed class ImportTally
 
     public int NotSuspended { get; private set; }
 
+    /// <summary>Keys that differ and have been rotated, each with its successor.</summary>
+    public List<(int Line, string Message)> Rotated { get; } = [];
+
     /// <summary>One for each field, of the first keys that differ.</summary>
     public JsonArray Differences { get; } = [];
 
@@ -31,6 +34,10 @@ internal sealed class ImportTally
         Different += report.Different;
         Unchanged += report.Unchanged;
         NotSuspended += report.NotSuspended;
+        Rotated.AddRange(
+            from key in report.Differences
+            where key.ReplacedBy is not null
+            select (batch[key.Index].Line, $"this key was rotated, and no import changes its successor. Use `keys edit {key.ReplacedBy}`."));
 
         var fields =
             from key in report.Differences

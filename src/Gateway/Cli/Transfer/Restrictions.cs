@@ -22,7 +22,7 @@ internal sealed class Restrictions
         key.AllowedIps = _allowedIps;
 
         // That the file has no restriction says nothing of one that was added here.
-        (string Field, bool IsSet)[] fields = [("owner", key.Owner is not null), ("suspended", _isBlocked), ("allowed_ips", _allowedIps is not null)];
+        (string Field, bool IsSet)[] fields = [("suspended", _isBlocked), ("allowed_ips", _allowedIps is not null)];
         key.Compare = [.. fields.Where(each => each.IsSet).Select(each => each.Field)];
     }
 

@@ -83,7 +83,7 @@ internal sealed class ImportPlan(bool updates)
             return;
         }
 
-        _differences.Add(new ImportDifference(row.Index, existing.Id, changes));
+        _differences.Add(new ImportDifference(row.Index, existing.Id, changes, existing.ReplacedBy));
         if (!updates)
         {
             _notSuspended += wanted.Suspended && !existing.Suspended ? 1 : 0;

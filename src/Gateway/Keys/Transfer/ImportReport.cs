@@ -7,7 +7,8 @@ internal sealed record ImportProblem(int Index, string Message);
 
 /// <summary>A key that is here already, and the fields in which the import has it otherwise.</summary>
 /// <param name="Index">The key's place in the request, from 0.</param>
-internal sealed record ImportDifference(int Index, string KeyId, IReadOnlyList<FieldChange> Changes);
+/// <param name="ReplacedBy">Its successor, which no import changes.</param>
+internal sealed record ImportDifference(int Index, string KeyId, IReadOnlyList<FieldChange> Changes, string? ReplacedBy);
 
 /// <param name="Revoked">Keys that were active here and are revoked in the backup.</param>
 /// <param name="Problems">If there are any, nothing was imported.</param>
