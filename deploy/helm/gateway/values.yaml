@@ -7,6 +7,8 @@ image:
   repository: ""
   # Empty is the chart's appVersion.
   tag: ""
+  # Such as sha256:..., which wins over the tag.
+  digest: ""
   pullPolicy: IfNotPresent
 
 # appsettings.json. An edit is reloaded by the running pods. They are replaced only for a setting that needs a restart.
@@ -30,12 +32,14 @@ secrets:
   bootstrapToken: { value: "", existingSecret: "", key: token }
   # A P-256 private key in PEM, for the signed identity.
   identityKey: { value: "", existingSecret: "", key: identity.pem }
+  # The next or the previous such key, which is only published, during a change.
+  publishedIdentityKey: { value: "", existingSecret: "", key: identity.pem }
   oidcClientSecret: { value: "", existingSecret: "", key: client-secret }
   webhookUrl: { value: "", existingSecret: "", key: url }
   webhookSecret: { value: "", existingSecret: "", key: secret }
 
 tls:
-  # A Secret with tls.crt and tls.key, as cert-manager makes. The proxy listener then speaks HTTPS.
+  # A Secret with tls.crt and tls.key, as cert-manager makes. The proxy listener then speaks HTTPS, behind a Service and no ingress.
   existingSecret: ""
 
 ports: { proxy: 8080, admin: 8081, internal: 8082 }
@@ -52,6 +56,7 @@ securityContext:
   capabilities: { drop: [ALL] }
   seccompProfile: { type: RuntimeDefault }
 
+# For another kind of probe, also set its httpGet to null.
 startupProbe:
   httpGet: { path: /healthz, port: gw-internal }
   periodSeconds: 1
@@ -73,6 +78,7 @@ extraVolumeMounts: []
 
 nameOverride: ""
 fullnameOverride: ""
+commonLabels: {}
 
 # All that follows is for the edge. For a sidecar, the chart that owns the pod decides these.
 
@@ -101,6 +107,7 @@ service:
   type: ClusterIP
   # Empty is 80, or 443 with tls.
   port: null
+  nodePort: null
   annotations: {}
   # For a LoadBalancer or a NodePort. With Cluster, every client has a node's address.
   externalTrafficPolicy: Local

@@ -11,6 +11,17 @@
   {{- fail "There are no routes. Add them under config.ReverseProxy, or as routeFiles." -}}
 {{- end -}}
 
+{{- range $name, $content := $values.routeFiles -}}
+  {{- $fields := kindIs "string" $content | ternary $content (keys (kindIs "map" $content | ternary $content dict) | join " ") -}}
+  {{- if not (contains "reverseproxy" (lower $fields)) -}}
+    {{- fail (printf "routeFiles.%s has no ReverseProxy. Use --set-file, and a name with no dot: routeFiles.shop=routes.d/shop.json" $name) -}}
+  {{- end -}}
+{{- end -}}
+
+{{- if ne (values $values.ports | toStrings | uniq | len) 3 -}}
+  {{- fail "Give each of ports a number of its own." -}}
+{{- end -}}
+
 {{- range $name, $secret := $values.secrets -}}
   {{- if and $secret.value $secret.existingSecret -}}
     {{- fail (printf "secrets.%s has a value and an existingSecret. Keep one." $name) -}}
@@ -21,11 +32,12 @@
   {{- fail "secrets.bootstrapToken must have 32 characters or more, such as `openssl rand -hex 32` prints." -}}
 {{- end -}}
 
-{{- /* The first three would lie in the ConfigMap for all to read. The pod's variables would override the others. */ -}}
+{{- /* The first four would lie in the ConfigMap for all to read. The pod's variables would override the others. */ -}}
 {{- $belongElsewhere := dict
   "ConnectionStrings:Redis" "secrets.redisUrl"
   "Gateway:Dashboard:Oidc:ClientSecret" "secrets.oidcClientSecret"
   "Gateway:Alerts:WebhookSecret" "secrets.webhookSecret"
+  "Gateway:Alerts:WebhookUrl" "secrets.webhookUrl"
   "Gateway:DataDirectory" "persistence"
   "Kestrel:Endpoints:Proxy:Url" "ports.proxy and tls"
   "Kestrel:Endpoints:Admin:Url" "ports.admin"
@@ -34,6 +46,16 @@
   {{- if include "gateway.settingsUnder" (list $ (list $path)) -}}
     {{- fail (printf "Take %s out of config, and use %s." $path $instead) -}}
   {{- end -}}
+{{- end -}}
+
+{{- range $name, $path := dict "identityKey" "Gateway:Identity:SigningKeyFile" "publishedIdentityKey" "Gateway:Identity:PublishedKeyFiles" -}}
+  {{- if and (include "gateway.secretOf" (list $ $name)) (include "gateway.settingsUnder" (list $ (list $path))) -}}
+    {{- fail (printf "secrets.%s would override %s in config. Keep one." $name $path) -}}
+  {{- end -}}
+{{- end -}}
+
+{{- if and (include "gateway.hasRedis" .) (or $values.persistence.existingClaim $values.persistence.storageClass) -}}
+  {{- fail "persistence is for the embedded store, and secrets.redisUrl is set. Keep one." -}}
 {{- end -}}
 
 {{- if include "gateway.isEdge" . -}}
@@ -49,10 +71,17 @@
   {{- fail "Several replicas need Redis, or each would have keys of its own. Set secrets.redisUrl, or keep to one replica." -}}
 {{- end -}}
 
+{{- if gt (int $values.autoscaling.minReplicas) (int $values.autoscaling.maxReplicas) -}}
+  {{- fail "autoscaling.minReplicas is above its maxReplicas." -}}
+{{- end -}}
+
 {{- range $name := list "ingress" "httpRoute" -}}
   {{- $front := index $values $name -}}
   {{- if and $front.enabled (not (or $front.hosts $front.adminHosts)) -}}
     {{- fail (printf "%s is enabled and has no hosts." $name) -}}
+  {{- end -}}
+  {{- if and $front.enabled $values.tls.existingSecret -}}
+    {{- fail (printf "With tls the proxy speaks HTTPS, and the controller of %s would send it HTTP. End TLS in one of the two." $name) -}}
   {{- end -}}
   {{- if and $front.enabled $front.adminHosts $values.networkPolicy.enabled (not $values.networkPolicy.adminFrom) -}}
     {{- fail (printf "%s has adminHosts, and networkPolicy.adminFrom admits nobody. List the controller there." $name) -}}
@@ -63,8 +92,13 @@
   {{- fail "httpRoute is enabled and has no parentRefs." -}}
 {{- end -}}
 
-{{- if and $values.serviceMonitor.enabled $values.networkPolicy.enabled (not $values.networkPolicy.internalFrom) -}}
-  {{- fail "serviceMonitor is enabled, and networkPolicy.internalFrom admits nobody. List Prometheus there." -}}
+{{- if and $values.networkPolicy.enabled (not $values.networkPolicy.internalFrom) -}}
+  {{- if $values.serviceMonitor.enabled -}}
+    {{- fail "serviceMonitor is enabled, and networkPolicy.internalFrom admits nobody. List Prometheus there." -}}
+  {{- end -}}
+  {{- if include "gateway.secretOf" (list . "identityKey") -}}
+    {{- fail "Backends must read the identity's public key, and networkPolicy.internalFrom admits nobody. List them there." -}}
+  {{- end -}}
 {{- end -}}
 {{- end }}
 
@@ -73,21 +107,32 @@
   {{- fail "A sidecar needs Redis, or each pod would have keys of its own. Set secrets.redisUrl." -}}
 {{- end -}}
 
+{{- $values := .Values -}}
+{{- $clusters := include "gateway.settingsUnder" (list . (list "ReverseProxy:Clusters")) -}}
+{{- range $name, $port := $values.ports -}}
+  {{- if regexMatch (printf `//(127\.0\.0\.1|localhost):%d\b` (int $port)) $clusters -}}
+    {{- fail (printf "A destination has port %d of this pod, which is the gateway's own. Change ports.%s." (int $port) $name) -}}
+  {{- end -}}
+{{- end -}}
+
+{{- $isSet := dict
+  "replicaCount" (ne (int $values.replicaCount) 1)
+  "terminationGracePeriodSeconds" (ne (int $values.terminationGracePeriodSeconds) 30)
+  "podSecurityContext" (ne (toJson $values.podSecurityContext) `{"fsGroup":1654,"fsGroupChangePolicy":"OnRootMismatch"}`)
+  "podDisruptionBudget" (ne (toString $values.podDisruptionBudget.maxUnavailable) "1")
+  "service" (or (ne $values.service.type "ClusterIP") $values.service.port $values.service.annotations)
+  "serviceAccount" (or $values.serviceAccount.create $values.serviceAccount.name) -}}
 {{- range $name := list "autoscaling" "ingress" "httpRoute" "networkPolicy" "serviceMonitor" -}}
-  {{- if (index $.Values $name).enabled -}}
-    {{- fail (printf "%s is for the edge. For a sidecar, put it in the chart that owns the pod." $name) -}}
-  {{- end -}}
+  {{- $_ := set $isSet $name (index $values $name).enabled -}}
 {{- end -}}
-
-{{- $ofThePod := list "imagePullSecrets" "podAnnotations" "podLabels" "priorityClassName" "nodeSelector" "tolerations" "affinity"
+{{- range $name := list "imagePullSecrets" "podAnnotations" "podLabels" "priorityClassName" "nodeSelector" "tolerations" "affinity"
   "topologySpreadConstraints" "extraInitContainers" "extraContainers" -}}
-{{- range $name := $ofThePod -}}
-  {{- if index $.Values $name -}}
-    {{- fail (printf "%s is for the edge. For a sidecar, put it in the chart that owns the pod." $name) -}}
-  {{- end -}}
+  {{- $_ := set $isSet $name (index $values $name) -}}
 {{- end -}}
 
-{{- if ne (int .Values.replicaCount) 1 -}}
-  {{- fail "replicaCount is for the edge. For a sidecar, put it in the chart that owns the pod." -}}
+{{- range $name, $value := $isSet -}}
+  {{- if $value -}}
+    {{- fail (printf "%s is for the edge. For a sidecar, put it in the chart that owns the pod." $name) -}}
+  {{- end -}}
 {{- end -}}
 {{- end }}

@@ -49,6 +49,10 @@ Ports and volumes have names that its own will not.
 - name: gateway-identity
   secret: { secretName: {{ quote (fromJson .).name }}, items: [{ key: {{ quote (fromJson .).key }}, path: identity.pem }] }
 {{- end }}
+{{- with include "gateway.secretOf" (list . "publishedIdentityKey") }}
+- name: gateway-published
+  secret: { secretName: {{ quote (fromJson .).name }}, items: [{ key: {{ quote (fromJson .).key }}, path: identity.pem }] }
+{{- end }}
 {{- with .Values.tls.existingSecret }}
 - name: gateway-tls
   secret: { secretName: {{ quote . }} }
@@ -72,7 +76,8 @@ Ports and volumes have names that its own will not.
 
 {{/* What both containers have, so that bootstrap reads the settings that the gateway does. */}}
 {{- define "gateway.process" -}}
-image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+{{- $image := printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) -}}
+image: {{ list $image .Values.image.digest | compact | join "@" | quote }}
 imagePullPolicy: {{ .Values.image.pullPolicy }}
 workingDir: /etc/gateway
 securityContext: {{- toYaml .Values.securityContext | nindent 2 }}
@@ -95,6 +100,9 @@ envFrom: {{- toYaml . | nindent 2 }}
 {{- end }}
 {{- if include "gateway.secretOf" (list . "identityKey") }}
 - { name: Gateway__Identity__SigningKeyFile, value: /run/gateway/identity/identity.pem }
+{{- end }}
+{{- if include "gateway.secretOf" (list . "publishedIdentityKey") }}
+- { name: Gateway__Identity__PublishedKeyFiles, value: /run/gateway/published/identity.pem }
 {{- end }}
 {{- /* No probe can reach an API on loopback, so a sidecar's own waits for it. */}}
 {{- if not (or (include "gateway.isEdge" .) (include "gateway.settingsUnder" (list . (list "Gateway:Backends:NeededForReady")))) }}
@@ -124,6 +132,9 @@ envFrom: {{- toYaml . | nindent 2 }}
 {{- end }}
 {{- if include "gateway.secretOf" (list . "identityKey") }}
 - { name: gateway-identity, mountPath: /run/gateway/identity, readOnly: true }
+{{- end }}
+{{- if include "gateway.secretOf" (list . "publishedIdentityKey") }}
+- { name: gateway-published, mountPath: /run/gateway/published, readOnly: true }
 {{- end }}
 {{- if .Values.tls.existingSecret }}
 - { name: gateway-tls, mountPath: /run/gateway/tls, readOnly: true }

@@ -37,5 +37,5 @@
   "Kestrel" "Urls" "ConnectionStrings" "Logging" "Gateway:DataDirectory" "Gateway:KeyPrefix" "Gateway:TestKeyPrefix"
   "Gateway:Store" "Gateway:InlineScheduling" "Gateway:Keys:CacheSize" "Gateway:AccessLog:Path" -}}
 checksum/gateway-restart: {{ include "gateway.settingsUnder" (list . $needRestart) | sha256sum | quote }}
-checksum/gateway-secrets: {{ omit .Values.secrets "identityKey" | toJson | sha256sum | quote }}
+checksum/gateway-secrets: {{ omit .Values.secrets "identityKey" "publishedIdentityKey" | toJson | sha256sum | quote }}
 {{- end }}

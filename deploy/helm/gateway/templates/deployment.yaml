@@ -21,7 +21,7 @@ spec:
   template:
     metadata:
       labels:
-        {{- merge (include "gateway.selectorLabels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
+        {{- merge (include "gateway.selectorLabels" . | fromYaml) .Values.podLabels .Values.commonLabels | toYaml | nindent 8 }}
       annotations:
         {{- merge (include "gateway.podAnnotations" . | fromYaml) .Values.podAnnotations | toYaml | nindent 8 }}
     spec:

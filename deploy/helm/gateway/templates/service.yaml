@@ -24,6 +24,9 @@ spec:
     - name: proxy
       port: {{ include "gateway.servicePort" . }}
       targetPort: gw-proxy
+      {{- with $service.nodePort }}
+      nodePort: {{ . }}
+      {{- end }}
       {{- if .Values.tls.existingSecret }}
       appProtocol: https
       {{- end }}

@@ -66,13 +66,17 @@ public class ClusterTests(ApiServer server, SharedRedis redis) : Scene, IClassFi
         await _space.KubectlAsync("create", "secret", "tls", "served", "--cert=tls.crt", "--key=tls.key");
         await _space.ApplyAsync($"{Definition("HTTPRoute", "gateway.networking.k8s.io")}\n---\n{Definition("ServiceMonitor", "monitoring.coreos.com")}");
         await _space.KubectlAsync("wait", "--for=condition=Established", "crd", "--all");
+        var values = Outside.InRepository("tests/Gateway.Tests/Deploy/Kubernetes/every-part.yaml");
 
-        await _space.HelmAsync("install", "gateway", Chart, "--values", Outside.InRepository("tests/Gateway.Tests/Deploy/Kubernetes/every-part.yaml"));
+        await _space.HelmAsync("install", "gateway", Chart, "--values", values);
 
         var objects = await _space.GetAsync("hpa,pdb,ingresses,httproutes,networkpolicies,servicemonitors,persistentvolumeclaims");
         Assert.Equal(
             ["HorizontalPodAutoscaler", "PodDisruptionBudget", "Ingress", "HTTPRoute", "HTTPRoute", "NetworkPolicy", "ServiceMonitor"],
             objects.Select(item => (string?)item["kind"]));
+
+        await _space.HelmAsync("upgrade", "gateway", Chart, "--values", values, "--set", "tls.existingSecret=served,ingress.enabled=false,httpRoute.enabled=false");
+
         var pod = await LocalPod.StartAsync(this, _space, ToThisBackend);
         await AssertServicesLeadToAsync(pod);
         var curl = await new Child(Outside.Program("curl"), ["-sSf", "--cacert", "tls.crt", "-H", Http.Bearer(Token), pod.Proxy.Replace("127.0.0.1", "localhost")], Folder).EndAsync();

@@ -1,4 +1,5 @@
-image: { repository: registry.example.com/gateway, tag: "1.2" }
+image: { repository: registry.example.com/gateway, tag: "1.2", digest: "sha256:0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef" }
+commonLabels: { part-of: shop }
 config:
   Gateway: { TrustedProxies: [192.0.2.0/24], Include: none-*.json }
   ReverseProxy:
@@ -13,10 +14,10 @@ secrets:
   redisUrl: { existingSecret: gateway-redis }
   bootstrapToken: { existingSecret: gateway-bootstrap }
   identityKey: { existingSecret: signer }
+  publishedIdentityKey: { existingSecret: signer }
   oidcClientSecret: { value: "a: b # c" }
   webhookUrl: { value: "http://127.0.0.1:9/alerts" }
   webhookSecret: { value: whsec_AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA }
-tls: { existingSecret: served }
 ports: { proxy: 9443, admin: 9081, internal: 9082 }
 lifecycle: { preStop: { sleep: { seconds: 5 } } }
 extraArgs: [--preserve-host]
@@ -26,7 +27,7 @@ extraVolumes: [{ name: scratch, emptyDir: {} }]
 extraVolumeMounts: [{ name: scratch, mountPath: /scratch }]
 autoscaling: { enabled: true, behavior: { scaleDown: { stabilizationWindowSeconds: 600 } } }
 podDisruptionBudget: { maxUnavailable: 25% }
-service: { type: LoadBalancer, annotations: { a: b }, loadBalancerClass: example.com/lb, loadBalancerSourceRanges: [203.0.113.0/24] }
+service: { type: LoadBalancer, nodePort: 30443, annotations: { a: b }, loadBalancerClass: example.com/lb, loadBalancerSourceRanges: [203.0.113.0/24] }
 ingress:
   enabled: true
   className: traefik
