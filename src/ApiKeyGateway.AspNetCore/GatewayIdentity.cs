@@ -17,11 +17,9 @@ public static class GatewayIdentity
     /// <param name="builder">What <c>AddAuthentication</c> returns.</param>
     /// <param name="authority">The URL of the gateway's Internal listener, such as <c>http://localhost:8082</c>. Its public keys are read from there.</param>
     /// <param name="audience">The id of this backend's cluster in the gateway's settings.</param>
-    /// <param name="configure">Runs last, to change the options of the JWT handler.</param>
     /// <returns>The same builder.</returns>
     /// <exception cref="ArgumentException">The authority is not an HTTP URL, or the audience is blank.</exception>
-    public static AuthenticationBuilder AddGatewayIdentity(
-        this AuthenticationBuilder builder, string authority, string audience, Action<JwtBearerOptions>? configure = null)
+    public static AuthenticationBuilder AddGatewayIdentity(this AuthenticationBuilder builder, string authority, string audience)
     {
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentException.ThrowIfNullOrWhiteSpace(audience);
@@ -51,7 +49,6 @@ public static class GatewayIdentity
                 // An identity lives two minutes, to which the default would add five.
                 ClockSkew = TimeSpan.FromSeconds(30),
             };
-            configure?.Invoke(options);
         });
     }
 
