@@ -40,7 +40,7 @@ internal sealed partial class GatewayNode : IAsyncDisposable
                 services.Configure<HostOptions>(options => options.ShutdownTimeout = Timeout.InfiniteTimeSpan);
                 services.AddOptions<KestrelServerOptions>()
                     .PostConfigure<Listeners>((kestrel, listeners) => listeners.Configure(kestrel, context.Configuration));
-                services.AddExporters(context.Configuration, _meter);
+                services.AddExporters(context.Configuration, _meter, settings.Routes.Count);
                 services.AddSingleton(_meter).AddKeys(_live).AddGateway(_live);
                 adjust?.Invoke(services);
             })

@@ -54,7 +54,7 @@ internal static class TelemetryServices
     }
 
     /// <summary>Prometheus always, and OTLP for each signal that the standard OTEL_* variables give an endpoint.</summary>
-    public static void AddExporters(this IServiceCollection services, IConfiguration configuration, Meter meter)
+    public static void AddExporters(this IServiceCollection services, IConfiguration configuration, Meter meter, int routes)
     {
         bool IsSet(string name) => !string.IsNullOrEmpty(configuration[name]);
 
@@ -68,7 +68,7 @@ internal static class TelemetryServices
             .ConfigureResource(resource => resource.AddService("gateway").AddEnvironmentVariableDetector())
             .WithMetrics(metrics => metrics
                 .AddMeter(meter.Name)
-                .AddView(instrument => instrument.Meter == meter ? BoundsOf(instrument) : MetricStreamConfiguration.Drop)
+                .AddView(instrument => instrument.Meter == meter ? BoundsOf(instrument, routes) : MetricStreamConfiguration.Drop)
                 .AddPrometheusExporter(options => options.ScrapeResponseCacheDurationMilliseconds = 0));
         if (Exports("METRICS"))
         {
@@ -90,10 +90,12 @@ internal static class TelemetryServices
         }
     }
 
-    private static MetricStreamConfiguration BoundsOf(Instrument instrument)
+    private static MetricStreamConfiguration BoundsOf(Instrument instrument, int routes)
     {
+        // Room is taken at start. What is there whatever the routes is for those that a reload adds.
+        var withRouteLabel = 5000 + (6 * routes);
         var hasRouteLabel = instrument.Name is "gateway.requests" or "gateway.request.duration" or "gateway.unenforced" or "gateway.backend.replies";
-        return new MetricStreamConfiguration { CardinalityLimit = hasRouteLabel ? 5000 : 16 };
+        return new MetricStreamConfiguration { CardinalityLimit = hasRouteLabel ? withRouteLabel : 16 };
     }
 
     // The SDK reads a signal's own variables only when it is told to export every signal.

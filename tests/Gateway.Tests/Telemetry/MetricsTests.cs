@@ -1,10 +1,26 @@
 using System.Text.RegularExpressions;
+using Gateway.Outcomes;
+using Gateway.Telemetry;
 using Gateway.Tokens;
 
 namespace Gateway.Tests.Telemetry;
 
 public class MetricsTests : Scene
 {
+    [Fact]
+    public async Task Each_of_two_thousand_routes_keeps_its_own_series()
+    {
+        var gateway = await StartAsync([.. Enumerable.Range(0, 2000).SelectMany(number => Route($"r{number}", $"/r{number}"))]);
+        var telemetry = gateway.Node.Get<RequestTelemetry>();
+
+        foreach (var outcome in Enum.GetValues<Outcome>()[..6])
+        {
+            Enumerable.Range(0, 2000).ToList().ForEach(number => telemetry.Count($"r{number}", outcome, TimeSpan.Zero));
+        }
+
+        Assert.Equal(6, await gateway.MetricAsync("gateway_requests_total", "route=\"r1999\""));
+    }
+
     [Fact]
     public async Task Number_of_series_stays_flat_however_varied_the_requests()
     {
