@@ -112,6 +112,8 @@ internal sealed class Child : IAsyncDisposable
         }
     }, TaskCreationOptions.LongRunning);
 
+    public Task TypeAsync(string text) => _process.StandardInput.WriteAsync(text);
+
     public void Signal(int signal)
     {
         Outside.RequireUnix();
