@@ -34,7 +34,7 @@ internal sealed class Overlaps(string cluster, List<string> notes)
         }
     }
 
-    private static string PlacesOf(IEnumerable<Operation> operations) => string.Join(" and ", operations.Select(operation => operation.Place));
+    private static string PlacesOf(IEnumerable<Operation> operations) => Operation.NameAll([.. operations]);
 
     // A tie ends with the same path for both, and a path that has been widened may tie with another.
     private static Operation[] WidenTies(Operation[] operations)
@@ -97,7 +97,8 @@ internal sealed class Overlaps(string cluster, List<string> notes)
             if (differing.Length > 0)
             {
                 notes.Add($"{route.Place} cannot always be told from {PlacesOf(differing)}. It gets the requirements of them all.");
-                routes[index] = route with { Requirements = Requirements.Strictest([route.Requirements, .. differing.Select(other => other.Requirements)], route.Method) };
+                Requirements[] all = [route.Requirements, .. differing.Select(other => other.Requirements)];
+                routes[index] = route with { Requirements = Requirements.Strictest(all, route.Method) };
             }
 
             if (hasFallback.Add(route.Path.Shape))

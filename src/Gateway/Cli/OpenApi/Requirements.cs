@@ -51,7 +51,9 @@ internal sealed record Requirements
         return strictest;
     }
 
-    public bool AreTheSameAs(Requirements other) => IsAnonymous == other.IsAnonymous && JsonNode.DeepEquals(ToMetadata(), other.ToMetadata());
+    public bool AreTheSameAs(Requirements other) =>
+        (IsAnonymous, Scope, Units, MaxCost, Limits).Equals((other.IsAnonymous, other.Scope, other.Units, other.MaxCost, other.Limits))
+        && Permissions.SequenceEqual(other.Permissions);
 
     public JsonObject ToMetadata()
     {

@@ -33,7 +33,7 @@ internal static partial class RouteIds
             var isShared = namesakes.Count() > 1;
             if (isShared)
             {
-                var places = string.Join(" and ", namesakes.Select(route => route.Place));
+                var places = Operation.NameAll([.. namesakes]);
                 notes.Add($"{places} would share the id {namesakes.Key}, so each gets a suffix. Give each an operationId of its own.");
             }
 
