@@ -46,6 +46,7 @@ public class NoWiderImportTests : Scene
     [InlineData("""{"username":"ann","plugins":{"key-auth":{"key":"k1"},"fault-injection":{"abort":{"http_status":403}}}}""", "ann True ")]
     [InlineData("""{"node":{"key":"/apisix/consumers/ann","value":{"username":"ann","plugins":{"key-auth":{"key":"k1"}}}}}""", "ann  ")]
     [InlineData("""{"username":"ann","keyauth_credentials":[{"key":"k1"}],"plugins":[{"name":"request-termination","route":null}]}""", "ann True ")]
+    [InlineData("""{"id":"ann/credentials/a","plugins":{"key-auth":{"key":"k1"}}}""", "ann  ")]
     [InlineData("""{"id":"1","key":"k1","consumer":{"id":"c1"}}""", "c1  ")]
     [InlineData("Name,Key,Enabled\nShop,k1,FALSE", " True ")]
     [InlineData("Name,Key,Enabled,UsageplanIds\nShop,k1,TRUE,c7y23b", "  ")]

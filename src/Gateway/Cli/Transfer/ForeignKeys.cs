@@ -44,7 +44,8 @@ internal sealed class ForeignKeys(ImportFile file)
         reader.AddKeys();
     }
 
-    private static bool IsConsumer(Node node) => node["username"]?.Text is not null || node["custom_id"]?.Text is not null;
+    // APISIX's credential has the shape of a consumer with no name.
+    private static bool IsConsumer(Node node) => (node["username"] ?? node["custom_id"] ?? node["plugins"]?["key-auth"]?["key"]) is not null;
 
     private static bool IsAwsKey(Node node) => node["value"] is { Text: not null } || node["stageKeys"] is not null;
 
