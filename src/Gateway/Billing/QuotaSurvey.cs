@@ -16,13 +16,19 @@ internal sealed class QuotaSurvey(ILedger ledger, BillingReader reader, IKeyStor
     /// <returns>By name, the percentage that is used of its fullest quota. An owner with none, or with only credits, is left out.</returns>
     public async Task<Dictionary<string, decimal>> MeasureAsync(List<OwnerRecord> owners)
     {
-        var byKeys = owners.ToLookup(owner => owner is { Plan: null, Quota: null });
+        var withOwnTerms = owners.FindAll(owner => !FollowsItsKeys(owner));
 
         // Side by side, so that the store sums the first kind while the keys of the second are looked through.
-        var ofOwnTerms = MeasureAsync(byKeys[false], _ => []);
-        var plansOfKeys = await ReadPlansOfKeysAsync([.. byKeys[true]]);
-        var both = await Task.WhenAll(ofOwnTerms, MeasureAsync(byKeys[true], owner => plansOfKeys[owner.Name]));
+        var both = await Task.WhenAll(MeasureAsync(withOwnTerms, _ => []), MeasureByKeysAsync(owners.FindAll(FollowsItsKeys)));
         return both.SelectMany(fullest => fullest).ToDictionary();
+    }
+
+    private static bool FollowsItsKeys(OwnerRecord owner) => owner is { Plan: null, Quota: null };
+
+    private async Task<Dictionary<string, decimal>> MeasureByKeysAsync(List<OwnerRecord> owners)
+    {
+        var plansOfKeys = await ReadPlansOfKeysAsync(owners);
+        return await MeasureAsync(owners, owner => plansOfKeys[owner.Name]);
     }
 
     private async Task<Dictionary<string, decimal>> MeasureAsync(IEnumerable<OwnerRecord> owners, Func<OwnerRecord, IEnumerable<string>> plansOfKeys)
