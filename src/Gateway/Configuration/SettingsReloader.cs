@@ -5,8 +5,8 @@ using Gateway.Usage;
 namespace Gateway.Configuration;
 
 /// <summary>
-/// Applies edits to the settings file and to those that it includes. It compares content rather than waiting for file events, which miss a swapped
-/// symlink, a network mount and a bind-mounted file.
+/// Applies edits to the settings file and to those that it includes. It compares content rather than waiting for file
+/// events, which miss a swapped symlink, a network mount and a bind-mounted file.
 /// </summary>
 internal sealed partial class SettingsReloader : BackgroundService
 {

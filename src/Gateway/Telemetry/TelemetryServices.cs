@@ -92,7 +92,7 @@ internal static class TelemetryServices
 
     private static MetricStreamConfiguration BoundsOf(Instrument instrument, int routes)
     {
-        // Room is taken at start. What is there whatever the routes is for those that a reload adds.
+        // The room is taken at start. The fixed part is for the routes that a reload adds.
         var withRouteLabel = 5000 + (6 * routes);
         var hasRouteLabel = instrument.Name is "gateway.requests" or "gateway.request.duration" or "gateway.unenforced" or "gateway.backend.replies";
         return new MetricStreamConfiguration { CardinalityLimit = hasRouteLabel ? withRouteLabel : 16 };
