@@ -52,7 +52,9 @@ internal sealed class KeyConfirmations(KeyService keys, Descendants descendants,
         var back = PageUrl.OfKey(key.Id);
         if (page.Query("suspended") == "no")
         {
-            var resume = new Confirmation($"Resume {key.Name}?", $"Requests with {key.Id} will be served again at once.", "Resume key", back);
+            var isOwnerSuspended = (await views.OfAsync(key, page.Caller.IsOperator)).OwnerSuspended;
+            var outcome = isOwnerSuspended ? "still be refused, since its owner is suspended" : "be served again at once";
+            var resume = new Confirmation($"Resume {key.Name}?", $"Requests with {key.Id} will {outcome}.", "Resume key", back);
             return await (resume with { IsHarmful = false, Hidden = new() { ["suspended"] = "no" } }).ShowAsync(page);
         }
 

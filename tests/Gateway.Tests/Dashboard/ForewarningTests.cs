@@ -26,6 +26,19 @@ public class ForewarningTests : Scene
         Assert.Matches("Portal link Scope: READ Allowed IPs: 192.0.2.0/24 acme [^:]* Edit owner", await new Visit(gateway, cookie).ReadAsync("/audit"));
     }
 
+    [Theory]
+    [InlineData(false, "will be served again")]
+    [InlineData(true, "will still be refused")]
+    public async Task Question_before_resuming_a_key_says_whether_it_will_be_served(bool isOwnerSuspended, string outcome)
+    {
+        var gateway = await StartAsync();
+        var key = await gateway.CreateAsync(new { owner = "acme", suspended = true });
+        await gateway.EditOwnerAsync(new { suspended = isOwnerSuspended });
+        var visit = new Visit(gateway, await SessionTests.SignInAsync(gateway, await gateway.OperatorAsync()));
+
+        Assert.Contains(outcome, await visit.ReadAsync($"/keys/{key.Id}/suspension?suspended=no"));
+    }
+
     [Fact]
     public async Task Tokens_page_warns_of_a_misspelt_permission_and_of_an_owner_in_another_letter_case()
     {
