@@ -7,7 +7,7 @@ using Gateway.Time;
 namespace Gateway.Billing;
 
 /// <summary>Takes a request's cost from its account's quota, and later bills it or gives it back.</summary>
-internal sealed class Biller(Limiter limiter, ILedger ledger, BillRecorder recorder, QuotaAlerts alerts, TimeProvider time)
+internal sealed class Biller(Limiter limiter, IQuotaLedger ledger, BillRecorder recorder, QuotaAlerts alerts, TimeProvider time)
 {
     private const int MaxReservations = 50_000;
 

@@ -13,7 +13,7 @@ namespace Gateway.Billing;
 /// call states it whole, and it is stated again before it would lapse.
 /// </summary>
 /// <param name="id">Among this node's reservations.</param>
-internal sealed class QuotaReservation(long id, QuotaSubject subject, RouteCaller firstCaller, ILedger ledger, QuotaAlerts alerts, TimeProvider time)
+internal sealed class QuotaReservation(long id, QuotaSubject subject, RouteCaller firstCaller, IQuotaLedger ledger, QuotaAlerts alerts, TimeProvider time)
     : Reservation([.. subject.Terms.Quota.All.Select(limit => WindowOf(subject.Account, limit))])
 {
     private const long Second = 1_000_000;

@@ -5,6 +5,7 @@ using Gateway.Alerts.Detectors;
 using Gateway.Billing;
 using Gateway.Billing.Credits;
 using Gateway.Billing.Feed;
+using Gateway.Billing.Storage;
 using Gateway.Configuration;
 using Gateway.Configuration.Routes;
 using Gateway.Dashboard;
@@ -14,6 +15,7 @@ using Gateway.Keys.Audit;
 using Gateway.Keys.Caching;
 using Gateway.Keys.Erasing;
 using Gateway.Keys.Owners;
+using Gateway.Keys.Storage;
 using Gateway.Keys.Transfer;
 using Gateway.Management;
 using Gateway.Metering;
@@ -61,6 +63,7 @@ internal static class Composition
             .AddSingleton(() => live.Current.Gateway.OutageGrace)
             .AddSingleton(() => live.Current.KeyRules)
             .AddSingleton<StoreMetrics>()
+            .AddSingleton<IKeyLookup>(provider => provider.GetRequiredService<IKeyStore>())
             .AddSingleton<KeyCache>()
             .AddSingleton<KeyTransactionRunner>()
             .AddSingleton<KeyService>()
@@ -117,6 +120,7 @@ internal static class Composition
     private static void AddMetering(IServiceCollection services) => services
         .AddSingleton(provider => PaceThatHurriesForErasures(provider.GetRequiredService<KeyCache>()))
         .AddSingleton<DroppedStatistics>()
+        .AddSingleton<IQuotaLedger>(provider => provider.GetRequiredService<ILedger>())
         .AddSingleton(provider => ActivatorUtilities.CreateInstance<Unbilled>(provider, Console.Error))
         .AddUnderItsInterfaces<BillRecorder>()
         .AddUnderItsInterfaces<UsageRecorder>()

@@ -5,12 +5,22 @@ using Gateway.Time;
 
 namespace Gateway.Billing.Storage;
 
+/// <summary>All that a proxied request needs of the ledger.</summary>
+internal interface IQuotaLedger
+{
+    /// <summary>States a reservation whole, and adds to it under all of the bounds at once.</summary>
+    ValueTask<QuotaReply> ReserveAsync(QuotaRequest request);
+
+    /// <summary>Whether a node that cannot reserve for this account may still count its quota alone.</summary>
+    bool IsWithinGrace(Account account);
+}
+
 /// <summary>
 /// What each account has used, day by day. A period is the sum of its days, so nothing is ever reset, and a change of plan
 /// or billing day loses nothing. Units that a node may still spend, or has billed and not yet written, are reserved: they
 /// count against a quota, and are on no bill.
 /// </summary>
-internal interface ILedger
+internal interface ILedger : IQuotaLedger
 {
     /// <summary>For what accounts have used, and for receipts: two billing months, and a margin.</summary>
     const int DaysKept = 70;
@@ -26,12 +36,6 @@ internal interface ILedger
 
     /// <summary>How long a node keeps a batch that the ledger has taken. Zero where it cannot lose one.</summary>
     TimeSpan KeepsSentFor { get; }
-
-    /// <summary>States a reservation whole, and adds to it under all of the bounds at once.</summary>
-    ValueTask<QuotaReply> ReserveAsync(QuotaRequest request);
-
-    /// <summary>Whether a node that cannot reserve for this account may still count its quota alone.</summary>
-    bool IsWithinGrace(Account account);
 
     /// <summary>Adds this node's batch whole, unless it is in already or an earlier one is missing.</summary>
     Task<Receipt> AddAsync(Batch<Bills> batch);

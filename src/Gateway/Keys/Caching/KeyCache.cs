@@ -22,12 +22,12 @@ internal sealed partial class KeyCache
 {
     private const int MaxOwners = 10_000;
 
-    private readonly IKeyStore _store;
+    private readonly IKeyLookup _store;
     private readonly IOwnerStore _ownerStore;
     private readonly ILogger _log;
     private readonly LogThrottle _damageReports = new(TimeSpan.FromSeconds(10));
 
-    public KeyCache(IKeyStore store, IOwnerStore owners, KeySettings settings, Meter meter, ILogger<KeyCache> log)
+    public KeyCache(IKeyLookup store, IOwnerStore owners, KeySettings settings, Meter meter, ILogger<KeyCache> log)
     {
         _log = log;
         _store = store;

@@ -3,17 +3,21 @@ using Gateway.Tokens;
 
 namespace Gateway.Keys.Storage;
 
-/// <summary>Where keys are kept. Reads pass every cache, and nothing here knows who is asking.</summary>
-internal interface IKeyStore
+/// <summary>All that a proxied request needs of the stored keys.</summary>
+internal interface IKeyLookup
 {
-    Task<KeyRevision> ReadRevisionAsync();
-
     /// <returns>For each id in turn, its key or null.</returns>
     Task<KeyRecord?[]> FindAsync(IReadOnlyList<string> ids);
 
     /// <summary>Only imported keys are found this way.</summary>
     /// <returns>For each hash in turn, its key or null.</returns>
     Task<KeyRecord?[]> FindByHashAsync(IReadOnlyList<string> hashes);
+}
+
+/// <summary>Where keys are kept. Reads pass every cache, and nothing here knows who is asking.</summary>
+internal interface IKeyStore : IKeyLookup
+{
+    Task<KeyRevision> ReadRevisionAsync();
 
     /// <summary>Newest first. It looks at no more keys than <see cref="KeyFilter.MaxScanned"/>, and then hands back a cursor.</summary>
     Task<Page<KeyRecord>> ListAsync(KeyFilter filter, Paging paging, DateTime now);
