@@ -4,6 +4,7 @@ using Gateway.Cli.Transfer;
 using Gateway.Configuration;
 using Gateway.Configuration.Routes;
 using Gateway.Hosting;
+using Gateway.Hosting.Warming;
 using Gateway.Keys;
 using Gateway.Outcomes;
 
@@ -39,7 +40,7 @@ internal static partial class ServerCommands
 
             using var stop = new StopSignal();
             var source = SettingsSource.Find(parsed.GetValue(Config)) with { Upstream = upstream, Flags = FlagsOf(parsed) };
-            await stop.ServeAsync(await GatewayNode.StartAsync(source), behindBalancer: true);
+            await stop.ServeAsync(await GatewayNode.StartAsync(source, WarmUp.AddTo), behindBalancer: true);
         });
         return command;
     }

@@ -55,6 +55,10 @@ internal sealed record GatewaySettings
     [Description("Serve proxied requests on the threads that poll their sockets, which is faster. False uses the thread pool. Needs a restart.")]
     public bool InlineScheduling { get; init; } = true;
 
+    [Description("For how long after its start a node may warm up its code before it reports ready. It serves meanwhile. 0s skips that. Needs a restart.")]
+    [Range(typeof(TimeSpan), "00:00:00", "00:05:00", ErrorMessage = "use 0s to 5m")]
+    public TimeSpan WarmUp { get; init; } = TimeSpan.FromSeconds(4.8);
+
     public RateLimitSettings RateLimits { get; init; } = new();
 
     public KeySettings Keys { get; init; } = new();

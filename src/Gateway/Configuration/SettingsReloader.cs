@@ -21,7 +21,7 @@ internal sealed partial class SettingsReloader : BackgroundService
     public static readonly string[] NeedRestart =
     [
         "Kestrel", "Urls", "ConnectionStrings", "Logging", "Gateway:DataDirectory", "Gateway:KeyPrefix", "Gateway:TestKeyPrefix",
-        "Gateway:Store", "Gateway:InlineScheduling", "Gateway:Keys:CacheSize", "Gateway:AccessLog:Path",
+        "Gateway:Store", "Gateway:InlineScheduling", "Gateway:WarmUp", "Gateway:Keys:CacheSize", "Gateway:AccessLog:Path",
     ];
 
     private readonly SettingsSource _source;

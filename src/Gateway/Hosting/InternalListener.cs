@@ -1,6 +1,7 @@
 using System.Text.Json.Nodes;
 using Gateway.Access;
 using Gateway.Configuration;
+using Gateway.Hosting.Warming;
 using Gateway.Outcomes;
 using Gateway.Proxy;
 using Gateway.Rollout;
@@ -10,7 +11,8 @@ using Microsoft.AspNetCore.Http.Features;
 namespace Gateway.Hosting;
 
 /// <summary>Probes, metrics, public keys and forward auth.</summary>
-internal sealed class InternalListener(IServiceProvider services, RequestPipeline pipeline, RequestReader reader, IStoreHealth health, ReplyHeaders replyHeaders)
+internal sealed class InternalListener(
+    IServiceProvider services, RequestPipeline pipeline, RequestReader reader, IStoreHealth health, ReplyHeaders replyHeaders, WarmUp? warmUp = null)
 {
     private const string KeysPath = "/.well-known/jwks.json";
 
@@ -32,6 +34,7 @@ internal sealed class InternalListener(IServiceProvider services, RequestPipelin
             "/healthz" => Json(context, new() { ["status"] = "live" }),
             "/readyz" when replyHeaders.IsDraining => NotReady(request, "The gateway is shutting down"),
             "/readyz" when !health.CanServe && request.Settings.Gateway.Enforcement != Enforcement.Observe => NotReady(request, "The store cannot be reached"),
+            "/readyz" when warmUp is { IsUnderWay: true } => NotReady(request, "The gateway is warming up"),
             "/readyz" => ReadyIfBackendsAreAsync(request),
             "/metrics" => _metrics.Value(context),
             KeysPath => Json(context, new() { ["keys"] = new JsonArray([.. request.Settings.Signing.Published.Select(Describe)]) }),

@@ -10,11 +10,12 @@ namespace Gateway.Telemetry;
 /// The metrics and the span of a request. The frameworks' own instrumentation stays off, because it records URLs as they
 /// came. Labels come only from the settings and from closed sets, so no request can add a series.
 /// </summary>
-internal sealed class RequestTelemetry(Meter meter) : IDisposable
+/// <param name="nameOfSpans">An exporter hears every source of the usual name in its process.</param>
+internal sealed class RequestTelemetry(Meter meter, string nameOfSpans = RequestTelemetry.Name) : IDisposable
 {
     public const string Name = "Gateway";
 
-    private readonly ActivitySource _source = new(Name);
+    private readonly ActivitySource _source = new(nameOfSpans);
     private readonly Counter<long> _requests = meter.CreateCounter<long>("gateway.requests", description: "Requests, by route and outcome.");
     private readonly Counter<long> _backendReplies = meter.CreateCounter<long>("gateway.backend.replies", description: "Backends' replies, by route and class of status.");
     private readonly Histogram<double> _duration = meter.CreateHistogram("gateway.request.duration", "s", "Time from a request's headers to the end of its reply.", tags: null,

@@ -27,6 +27,12 @@ internal sealed class Child : IAsyncDisposable
             start.Environment.Remove(name);
         }
 
+        // It would cost each node seconds of CPU. Earlier releases do not know the setting.
+        if (start.ArgumentList.Contains(GatewayCommand[1]))
+        {
+            start.Environment["Gateway__WarmUp"] = "0s";
+        }
+
         foreach (var (name, value) in variables ?? new Dictionary<string, string>())
         {
             start.Environment[name.Replace(":", "__", StringComparison.Ordinal)] = value;
@@ -111,6 +117,8 @@ internal sealed class Child : IAsyncDisposable
             Thread.Sleep(50);
         }
     }, TaskCreationOptions.LongRunning);
+
+    public bool HasLoaded(string library) => _process.Modules.Cast<ProcessModule>().Any(module => module.ModuleName.Contains(library, StringComparison.Ordinal));
 
     public Task TypeAsync(string text) => _process.StandardInput.WriteAsync(text);
 
