@@ -13,6 +13,15 @@ internal sealed class Peers(Rig rig)
         return new Contender(await rig.StartAsync(Rig.ProxyCore, port, command, settings), port);
     }
 
+    public async Task<Contender> HomeMadeAsync(KeySet keys)
+    {
+        var redis = await RedisWithAsync(keys);
+        var port = rig.FreePort();
+        string[] command = [rig.HomeMadeProgram, "--urls", Rig.Url(port), "--contentRoot", rig.InFolder("")];
+        var settings = new Dictionary<string, string>(rig.OneRoute) { ["ConnectionStrings:Redis"] = $"127.0.0.1:{redis.Port}" };
+        return new Contender(await rig.StartAsync(Rig.ProxyCore, port, command, settings), port, redis) { WaitsOnRedis = true };
+    }
+
     public async Task<Contender> CaddyAsync(bool hasTls = false)
     {
         var port = rig.FreePort();
@@ -33,11 +42,8 @@ internal sealed class Peers(Rig rig)
 
     public async Task<Contender> LuaNginxAsync(KeySet keys)
     {
-        var redis = await rig.RedisAsync();
+        var redis = await RedisWithAsync(keys);
         var script = await redis.RunAsync("SCRIPT", "LOAD", await File.ReadAllTextAsync(Rig.Asset("baseline-redis.lua")));
-        var records = keys.InUse.Select(token => $"HSET key:{KeySet.IdOf(token)} hash {KeySet.HashOf(token)} scope READ");
-        await Job.RunAsync(Rig.LoadCore, ["sh", "-c", "redis-cli -p \"$0\" <\"$1\"", $"{redis.Port}", rig.Save("baseline-keys", records)]);
-
         var port = rig.FreePort();
         var job = await rig.NginxAsync(Rig.ProxyCore, port, "proxy.conf", new()
         {
@@ -50,5 +56,13 @@ internal sealed class Peers(Rig rig)
                 """,
         });
         return new Contender(job, port, redis) { WaitsOnRedis = true };
+    }
+
+    private async Task<RedisServer> RedisWithAsync(KeySet keys)
+    {
+        var redis = await rig.RedisAsync();
+        var records = keys.InUse.Select(token => $"HSET key:{KeySet.IdOf(token)} hash {KeySet.HashOf(token)} scope READ");
+        await Job.RunAsync(Rig.LoadCore, ["sh", "-c", "redis-cli -p \"$0\" <\"$1\"", $"{redis.Port}", rig.Save("baseline-keys", records)]);
+        return redis;
     }
 }

@@ -4,7 +4,7 @@ using System.Runtime.InteropServices;
 using Benchmark;
 using Benchmark.Parts;
 
-string[] everything = ["speed", "customers", "access", "charging", "routes", "protocols", "start", "scale", "embedded", "export", "pages", "memory"];
+string[] everything = ["hot-key", "speed", "customers", "access", "charging", "routes", "protocols", "start", "scale", "embedded", "export", "pages", "memory"];
 var parts = new Argument<string[]>("parts") { Description = "What to measure. The default is all.", DefaultValueFactory = _ => everything };
 parts.AcceptOnlyFromAmong(everything);
 var rounds = Count("--rounds", 15, "Rounds whose median is reported. Loads with long rounds have a third as many.");
@@ -64,6 +64,7 @@ return await root.Parse(args).InvokeAsync(new InvocationConfiguration { ProcessT
 
 static Task MeasureAsync(string part, Run run, int minutes, FileInfo? earlier) => part switch
 {
+    "hot-key" => new HotKeyPart(run).MeasureAsync(),
     "speed" => new SpeedPart(run).MeasureAsync(),
     "customers" => new CustomersPart(run, earlier?.FullName).MeasureAsync(),
     "access" => new AccessPart(run).MeasureAsync(),

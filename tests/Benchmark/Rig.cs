@@ -24,6 +24,8 @@ internal sealed class Rig(string programs) : IDisposable
 
     public string YarpProgram => Path.Combine(programs, "BareYarp", "BareYarp");
 
+    public string HomeMadeProgram => Path.Combine(programs, "HomeMadeYarp", "HomeMadeYarp");
+
     /// <summary>A self-signed certificate and its key.</summary>
     public string CertificateFile => field ??= Save("certificate.pem", NewCertificate());
 
@@ -66,10 +68,10 @@ internal sealed class Rig(string programs) : IDisposable
         return Save($"{port}-{asset}", [text]);
     }
 
-    /// <summary>Both .NET programs are published for this runtime, as the Dockerfile publishes the gateway.</summary>
+    /// <summary>The .NET programs are published for this runtime, as the Dockerfile publishes the gateway.</summary>
     public async Task PublishAsync()
     {
-        foreach (var project in new[] { "src/Gateway", "tests/BareYarp" })
+        foreach (var project in new[] { "src/Gateway", "tests/BareYarp", "tests/HomeMadeYarp" })
         {
             await Job.RunAsync(core: null,
             [

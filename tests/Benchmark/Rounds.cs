@@ -25,7 +25,7 @@ internal sealed class Rounds(Report report, int count, int seconds, int warmUp)
     {
         var first = target.Job.Name switch
         {
-            "BareYarp" => StockYarpWarmUp,
+            "BareYarp" or "HomeMadeYarp" => StockYarpWarmUp,
             "gateway" => warmUp,
             _ => NativeWarmUp,
         };

@@ -10,16 +10,16 @@ internal sealed class CustomersPart(Run run, string? earlierProgram)
 
     public async Task MeasureAsync()
     {
-        using var yarp = await run.Peers.StockYarpAsync();
-        await ManyCustomersAsync(yarp);
+        await ManyCustomersAsync();
         if (earlierProgram is not null)
         {
-            await OneKeyBesideEarlierAsync(yarp);
+            await OneKeyBesideEarlierAsync();
         }
     }
 
-    private async Task ManyCustomersAsync(Contender yarp)
+    private async Task ManyCustomersAsync()
     {
+        using var yarp = await run.Peers.StockYarpAsync();
         using var gateway = await run.OnRedisAsync(new NodeOptions { PerIp = "6000/1m" });
         using var lua = await run.Peers.LuaNginxAsync(run.Keys);
         var load = run.Keys.Customers;
@@ -28,23 +28,21 @@ internal sealed class CustomersPart(Run run, string? earlierProgram)
         var baseline = new Series("nginx with Lua and Redis, 2,500 customers", lua, load);
         await run.Rounds.AlternateAsync(stock, ours, baseline);
 
-        Report.Compare("10,000 keys of 2,500 owners with quotas, of stock YARP", ours, stock, AtLeast(0.75));
+        Report.Compare("10,000 keys of 2,500 owners with quotas, of stock YARP", ours, stock, AtLeast(0.8));
         Report.Ratio("The same: p99, of stock YARP's", ours.Over(stock, sample => sample.P99), AtMost(1.5));
         Report.Ratio("The same: Redis's CPU per request, of the Lua baseline's", ours.Over(baseline, sample => sample.RedisCpu), AtMost(1.0 / 3));
         Report.Ratio("The same: store calls in 100 requests", [.. ours.Samples.Select(sample => 100 * sample.StoreCalls)], AtMost(2));
-        Report.Value("The same: peak resident MB", gateway.Job.PeakMb);
+        Report.Value("The same: peak resident MB", gateway.Job.PeakMb, AtMost(160));
     }
 
-    private async Task OneKeyBesideEarlierAsync(Contender yarp)
+    private async Task OneKeyBesideEarlierAsync()
     {
         using var gateway = await run.OnRedisAsync();
         using var earlier = await run.OnRedisAsync(new NodeOptions { Program = earlierProgram });
-        var stock = new Series("Stock YARP, one key", yarp, run.Keys.Hot);
         var ours = new Series("Gateway, one key", gateway, run.Keys.Hot);
         var before = new Series("The earlier release, one key", earlier, run.Keys.Hot);
-        await run.Rounds.AlternateAsync(stock, ours, before);
+        await run.Rounds.AlternateAsync(ours, before);
 
-        Report.Compare("One hot key with a quota, of stock YARP", ours, stock);
-        Report.Compare("The same, of the earlier release", ours, before, AtLeast(1));
+        Report.Compare("One hot key with a quota, of the earlier release", ours, before, AtLeast(1));
     }
 }
