@@ -10,8 +10,10 @@ public class KillTests : Scene
 {
     private const int BusyKeys = 300;
     private const int AddressesPerKey = 1000;
+    private const int Granted = 500;
 
     private readonly ConcurrentDictionary<TestKey, int> _acknowledged = new();
+    private readonly ConcurrentQueue<string> _grantedOwners = new();
 
     [Fact]
     public async Task Kill_9_under_writes_and_traffic_with_full_ip_histories_loses_no_acknowledged_change()
@@ -25,8 +27,10 @@ public class KillTests : Scene
         {
             var gateway = await Served.OfAsync(Own(Child.Gateway(Folder, settings, "serve")), boss.Token);
             var before = _acknowledged.Count;
-            var load = Http.PressAsync(6, client => client < 2 ? ChangeAsync(gateway, revokes: client == 0) : UseAsync(gateway, busy), () => false);
+            var grantsBefore = _grantedOwners.Count;
+            var load = Http.PressAsync(7, client => ActAsync(gateway, client, busy), () => false);
             await Wait.UntilAsync(() => _acknowledged.Count > before + 2 || load.IsCompleted);
+            await Wait.UntilAsync(() => _grantedOwners.Count > grantsBefore || load.IsCompleted);
             await Task.Delay(random.Next(2500));
             await gateway.Process.DisposeAsync();
 
@@ -40,15 +44,36 @@ public class KillTests : Scene
             Assert.Equal(status, await last.StatusAsync(key));
         }
 
+        foreach (var owner in _grantedOwners)
+        {
+            Assert.Equal(Granted, (int)(await last.ApiAsync("GET", $"/api/owners/{owner}")).Expect(200).Json["credits"]!);
+        }
+
         Assert.Equal(AddressesPerKey, (await last.ApiAsync("GET", $"/api/keys/{busy[^1].Id}/ips?limit=1000")).Items.Count);
         Assert.Equal(["ok"], await last.Node.Get<ActivityDatabase>().ReadAsync(session => session.Query("PRAGMA integrity_check", row => row.GetString(0))));
-        Report($"{_acknowledged.Count} acknowledged changes were all kept over {rounds} kills.");
+        Report($"{_acknowledged.Count} acknowledged keys and revokes, and {_grantedOwners.Count} grants, were all kept over {rounds} kills.");
     }
 
     private static async Task UseAsync(Served gateway, TestKey[] keys)
     {
         var address = $"X-Forwarded-For: 198.19.{Random.Shared.Next(256)}.{Random.Shared.Next(256)}";
         Assert.Equal(200, await gateway.StatusAsync(keys[Random.Shared.Next(keys.Length)], address));
+    }
+
+    private Task ActAsync(Served gateway, int client, TestKey[] busy) => client switch
+    {
+        0 => ChangeAsync(gateway, revokes: true),
+        1 => ChangeAsync(gateway, revokes: false),
+        2 => GrantAsync(gateway),
+        _ => UseAsync(gateway, busy),
+    };
+
+    private async Task GrantAsync(Served gateway)
+    {
+        var owner = $"prepaid-{Guid.NewGuid():N}";
+        (await gateway.ApiAsync("PATCH", $"/api/owners/{owner}", new { quota = "0/month" })).Expect(200);
+        (await gateway.ApiAsync("POST", $"/api/owners/{owner}/credits", new { id = "pack", units = Granted })).Expect(201);
+        _grantedOwners.Enqueue(owner);
     }
 
     private async Task ChangeAsync(Served gateway, bool revokes)
