@@ -152,7 +152,7 @@ podSecurityContext:
   fsGroup: 1654
   fsGroupChangePolicy: OnRootMismatch
 
-# Longer than Gateway:Shutdown:Delay and Gateway:Shutdown:Drain together, and than any preStop.
+# At least Gateway:Shutdown:Delay, Gateway:Shutdown:Drain and any preStop together, and 6 s more.
 terminationGracePeriodSeconds: 30
 imagePullSecrets: []
 podAnnotations: {}

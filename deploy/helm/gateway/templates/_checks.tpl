@@ -75,6 +75,29 @@
   {{- fail "autoscaling.minReplicas is above its maxReplicas." -}}
 {{- end -}}
 
+{{- /* A pod that is killed before its last 6 s of writes loses bills. */ -}}
+{{- $delay := include "gateway.secondsOf" (list . "Gateway:Shutdown:Delay" 3) | atoi -}}
+{{- $drain := include "gateway.secondsOf" (list . "Gateway:Shutdown:Drain" 10) | atoi -}}
+{{- $shutdown := add $delay $drain 6 -}}
+{{- if gt $shutdown (int64 $values.terminationGracePeriodSeconds) -}}
+  {{- fail (printf "A shutdown can take %d s with these settings. Raise terminationGracePeriodSeconds to that or more." $shutdown) -}}
+{{- end -}}
+
+{{- if and $values.service.nodePort (eq $values.service.type "ClusterIP") -}}
+  {{- fail "service.nodePort needs a service.type of NodePort or LoadBalancer." -}}
+{{- end -}}
+
+{{- range $name := list "loadBalancerClass" "loadBalancerSourceRanges" -}}
+  {{- if and (index $values.service $name) (ne $values.service.type "LoadBalancer") -}}
+    {{- fail (printf "service.%s needs a service.type of LoadBalancer." $name) -}}
+  {{- end -}}
+{{- end -}}
+
+{{- $policy := $values.networkPolicy -}}
+{{- if and (not $policy.enabled) (or $policy.proxyFrom $policy.adminFrom $policy.internalFrom) -}}
+  {{- fail "networkPolicy lists peers and is not enabled, which would admit everyone. Enable it, or empty its lists." -}}
+{{- end -}}
+
 {{- range $name := list "ingress" "httpRoute" -}}
   {{- $front := index $values $name -}}
   {{- if and $front.enabled (not (or $front.hosts $front.adminHosts)) -}}

@@ -20,6 +20,19 @@
 {{- end -}}
 {{- end }}
 
+{{/* Takes the context, a duration's path and its default in seconds. Gives the default also for a form that is not 90s or 2m. */}}
+{{- define "gateway.secondsOf" -}}
+{{- $line := include "gateway.settingsUnder" (list (index . 0) (list (index . 1))) -}}
+{{- $duration := regexFind `"\d+ ?[sm]"` $line -}}
+{{- if not $duration -}}
+  {{- index . 2 -}}
+{{- else if contains "m" $duration -}}
+  {{- regexFind `\d+` $duration | atoi | mul 60 -}}
+{{- else -}}
+  {{- regexFind `\d+` $duration -}}
+{{- end -}}
+{{- end }}
+
 {{/* config, with the route files included. */}}
 {{- define "gateway.appsettings" -}}
 {{- $config := deepCopy .Values.config -}}
@@ -35,7 +48,7 @@
 {{- define "gateway.podAnnotations" -}}
 {{- $needRestart := list
   "Kestrel" "Urls" "ConnectionStrings" "Logging" "Gateway:DataDirectory" "Gateway:KeyPrefix" "Gateway:TestKeyPrefix"
-  "Gateway:Store" "Gateway:InlineScheduling" "Gateway:Keys:CacheSize" "Gateway:AccessLog:Path" -}}
+  "Gateway:Store" "Gateway:InlineScheduling" "Gateway:WarmUp" "Gateway:Keys:CacheSize" "Gateway:AccessLog:Path" -}}
 checksum/gateway-restart: {{ include "gateway.settingsUnder" (list . $needRestart) | sha256sum | quote }}
 checksum/gateway-secrets: {{ omit .Values.secrets "identityKey" "publishedIdentityKey" | toJson | sha256sum | quote }}
 {{- end }}

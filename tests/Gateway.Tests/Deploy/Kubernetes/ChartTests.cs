@@ -26,6 +26,11 @@ public class ChartTests : Scene
     [InlineData("config.connectionstrings.redis=redis://:hunter2@a", "use secrets.redisUrl")]
     [InlineData("config.Kestrel:Endpoints.Proxy.Url=http://*:80", "use ports.proxy")]
     [InlineData("ingress.enabled=true", "has no hosts")]
+    [InlineData("config.Gateway.Shutdown.Drain=2m", "can take 129 s")]
+    [InlineData("config.Gateway.Shutdown.Delay=15s", "can take 31 s")]
+    [InlineData("service.nodePort=30080", "needs a service.type")]
+    [InlineData("service.type=NodePort,service.loadBalancerSourceRanges={192.0.2.0/24}", "needs a service.type")]
+    [InlineData("networkPolicy.proxyFrom[0].ipBlock.cidr=192.0.2.0/24", "is not enabled")]
     [InlineData("serviceMonitor.enabled=true,networkPolicy.enabled=true", "admits nobody")]
     public async Task Values_that_cannot_work_are_refused(string values, string message)
     {
