@@ -33,7 +33,7 @@ public class ImportUpdateTests : Scene
         Assert.Contains("--update", plain.Errors);
         Assert.Equal(200, await PostAsync());
 
-        Assert.Contains("1 updated", (await _shell.KeysAsync("import", file, "--update")).Output);
+        Assert.Matches(@"1 updated\.\s+What was changed:", (await _shell.KeysAsync("import", file, "--update")).Output);
         Assert.Equal(403, await PostAsync());
         Assert.Equal("""[{"field":"scope","from":"WRITE","to":"READ"}]""", (await _gateway.ApiAsync("GET", "/api/audit")).Items[0]!["changes"]!.ToJsonString());
         Assert.Equal(1, (int)(await _shell.JsonAsync("import", file, "--update"))["unchanged"]!);

@@ -80,7 +80,8 @@ internal static class ImportCommand
         }
 
         PrintTable("The file's rows, each as it would be if it were new:", reply["rows"]);
-        PrintTable("What differs from the keys that are here already:", reply["differences"]);
+        var hasUpdated = (int?)reply["updated"] > 0 && !(bool)reply["dry_run"]!;
+        PrintTable(hasUpdated ? "What was changed:" : "What differs from the keys that are here already:", reply["differences"]);
     }
 
     private static void PrintTable(string title, JsonNode? list)
