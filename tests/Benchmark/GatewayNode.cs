@@ -20,6 +20,8 @@ internal sealed record NodeOptions
 
     public bool HasTls { get; init; }
 
+    public bool HasWarmUp { get; init; } = true;
+
     /// <summary>False where <see cref="Settings"/> bring the routes.</summary>
     public bool HasCatchAllRoute { get; init; } = true;
 
@@ -76,6 +78,11 @@ internal sealed partial class GatewayNode : Contender
             ["Gateway:AccessLog:Enabled"] = $"{options.HasAccessLog}",
             ["Gateway:AccessLog:Path"] = options.HasAccessLog ? rig.InFolder($"access-{port}.log") : "",
         };
+
+        if (!options.HasWarmUp)
+        {
+            settings["Gateway:WarmUp"] = "0s";
+        }
 
         if (!options.HasCatchAllRoute)
         {

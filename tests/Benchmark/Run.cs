@@ -31,7 +31,7 @@ internal sealed class Run(Rig rig, Report report, Rounds rounds)
     {
         Console.Error.WriteLine($"Importing {keys:N0} keys");
         var redis = await rig.RedisAsync();
-        using var node = await GatewayNode.StartAsync(rig, new NodeOptions { Redis = redis });
+        using var node = await GatewayNode.StartAsync(rig, new NodeOptions { Redis = redis, HasWarmUp = false });
         await node.ImportAsync(Keys.Backup(keys));
         return redis;
     }

@@ -41,7 +41,8 @@ internal sealed class EmbeddedPart(Run run)
 
     private async Task<double> SecondsToReadyAsync(string folder)
     {
-        using var node = await run.EmbeddedAsync(folder);
+        // A warm-up ends by the clock, and so would hide the difference.
+        using var node = await GatewayNode.StartAsync(run.Rig, new NodeOptions { Folder = folder, HasWarmUp = false });
         return node.SecondsToReady;
     }
 

@@ -8,8 +8,6 @@ internal sealed class StartPart(Run run)
     private const int Starts = 5;
     private const int StartsWithManyKeys = 3;
 
-    private static readonly NodeOptions WithoutWarmUp = new() { Settings = new() { ["Gateway:WarmUp"] = "0s" } };
-
     public async Task MeasureAsync()
     {
         await OneKeyAsync();
@@ -28,7 +26,7 @@ internal sealed class StartPart(Run run)
         {
             Console.Error.WriteLine($"Start {round} of {Starts}");
             usual.Add(await StartBesideAsync(settled, new NodeOptions(), load));
-            unwarmed.Add(await StartBesideAsync(settled, WithoutWarmUp, load));
+            unwarmed.Add(await StartBesideAsync(settled, new NodeOptions { HasWarmUp = false }, load));
         }
 
         run.Report.Value("A new node on Redis: seconds until ready", usual.Select(start => start.SecondsToReady).Median(), AtMost(5));
