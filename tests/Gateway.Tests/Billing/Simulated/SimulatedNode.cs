@@ -50,7 +50,7 @@ internal sealed class SimulatedNode
             .AddSingleton<RedisClient, Client>()
             .AddSingleton<DurableWriter, Durable>()
             .AddSingleton<StoreMetrics>().AddSingleton<WriteOutages>().AddSingleton<RedisHealth>()
-            .AddSingleton<ILedger, RedisLedger>()
+            .AddSingleton<ILedger, RedisLedger>().AddSingleton<IQuotaLedger>(provider => provider.GetRequiredService<ILedger>())
             .AddSingleton<ILimitStore>(provider => ActivatorUtilities.CreateInstance<RedisLimitStore>(provider, RedisLimitStore.Reserve))
             .AddSingleton<Limiter>()
             .AddSingleton(provider => ActivatorUtilities.CreateInstance<Unbilled>(provider, new StringWriter(_standardError)))
