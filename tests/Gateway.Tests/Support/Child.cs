@@ -27,7 +27,10 @@ internal sealed class Child : IAsyncDisposable
             start.Environment.Remove(name);
         }
 
-        // It would cost each node seconds of CPU. Earlier releases do not know the setting.
+        // Profiling would have a short-lived program compile its busy code twice.
+        start.Environment["DOTNET_TieredPGO"] = "0";
+
+        // The warm-up would cost each node seconds of CPU. Earlier releases do not know the setting.
         if (start.ArgumentList.Contains(GatewayCommand[1]))
         {
             start.Environment["Gateway__WarmUp"] = "0s";
