@@ -8,6 +8,8 @@ public class WarmUpTests : Scene
 {
     private const string AsLongAsItTakes = "Gateway:WarmUp=5m";
 
+    private static readonly string[] CompilerAsShipped = ["DOTNET_TieredPGO=1", "DOTNET_TC_CallCountingDelayMs=0"];
+
     [Fact]
     public async Task Node_serves_while_it_warms_up_and_stops_without_waiting_for_that()
     {
@@ -69,5 +71,5 @@ public class WarmUpTests : Scene
     }
 
     private Task<Served> ServeAsync(params string[] changes) =>
-        Served.OfAsync(Own(Child.Gateway(Folder, Settings([.. Usual(), .. changes]), "serve")), operatorToken: "");
+        Served.OfAsync(Own(Child.Gateway(Folder, Settings([.. Usual(), .. CompilerAsShipped, .. changes]), "serve")), operatorToken: "");
 }

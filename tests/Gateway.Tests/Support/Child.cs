@@ -27,8 +27,9 @@ internal sealed class Child : IAsyncDisposable
             start.Environment.Remove(name);
         }
 
-        // Profiling would have a short-lived program compile its busy code twice.
+        // These programs live too briefly to repay compiling for speed, which takes a fifth of a start. The delay is a second, in hex.
         start.Environment["DOTNET_TieredPGO"] = "0";
+        start.Environment["DOTNET_TC_CallCountingDelayMs"] = "3e8";
 
         // The warm-up would cost each node seconds of CPU. Earlier releases do not know the setting.
         if (start.ArgumentList.Contains(GatewayCommand[1]))
