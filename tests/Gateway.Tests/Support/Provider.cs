@@ -36,6 +36,10 @@ internal sealed class Provider : IAsyncDisposable
     {
         var provider = new Provider();
         provider._app = await Backend.ServeAsync(app => app.UseAuthentication(), builder => builder.Services.AddOpenIddict().AddServer(provider.Configure));
+
+        // It sets itself up and makes its RSA key when it is first asked. On a busy machine that can outlast the gateway's 10 s.
+        var discovery = (await Http.GetAsync($"{provider.Url}/.well-known/openid-configuration")).Expect(200).Json;
+        (await Http.GetAsync((string)discovery["jwks_uri"]!)).Expect(200);
         return provider;
     }
 
@@ -60,7 +64,8 @@ internal sealed class Provider : IAsyncDisposable
     private void Configure(OpenIddictServerBuilder server)
     {
         server.SetAuthorizationEndpointUris("authorize").SetTokenEndpointUris("token").AllowAuthorizationCodeFlow().RequireProofKeyForCodeExchange();
-        server.AddSigningCredentials(_signer).AddEphemeralEncryptionKey().RegisterScopes("profile", "email").EnableDegradedMode();
+        server.AddEncryptionKey(new SymmetricSecurityKey(RandomNumberGenerator.GetBytes(32)));
+        server.AddSigningCredentials(_signer).RegisterScopes("profile", "email").EnableDegradedMode();
         server.AllowClientCredentialsFlow().DisableAccessTokenEncryption().RegisterScopes("invoices:read", "invoices:write");
         server.UseAspNetCore().DisableTransportSecurityRequirement();
         On<ValidateAuthorizationRequestContext>(server, context => Assert.Equal("dashboard", context.ClientId));
