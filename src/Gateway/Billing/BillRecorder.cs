@@ -121,7 +121,7 @@ internal sealed class BillRecorder : Recorder<BillRecorder.Subject, BillRecorder
 
     protected override async Task<long> SendAsync(Batch<Packed> batch)
     {
-        var bills = batch.Content.Bills;
+        var bills = batch.Content.Bills.Expand();
         var receipt = await _ledger.AddAsync(new Batch<Bills>(batch.Shard, batch.Number, bills) { IsOldestKept = batch.IsOldestKept });
         if (receipt.UnitsLost > 0)
         {
@@ -130,7 +130,7 @@ internal sealed class BillRecorder : Recorder<BillRecorder.Subject, BillRecorder
 
         if (receipt.LastBatch >= batch.Number)
         {
-            TellReservations(batch.Content);
+            TellReservations(bills, batch.Content);
         }
         else
         {
@@ -166,9 +166,9 @@ internal sealed class BillRecorder : Recorder<BillRecorder.Subject, BillRecorder
         };
     }
 
-    private void TellReservations(Packed packed)
+    private void TellReservations(Bills bills, Packed packed)
     {
-        foreach (var (entry, reservation) in packed.Bills.Entries.Zip(packed.Untold))
+        foreach (var (entry, reservation) in bills.Entries.Zip(packed.Untold))
         {
             if (reservation is not null)
             {
@@ -219,10 +219,10 @@ internal sealed class BillRecorder : Recorder<BillRecorder.Subject, BillRecorder
     }
 
     private long PendingUnits() => Outboxes.Where(outbox => outbox.IsHeldUp).Sum(outbox =>
-        outbox.Waiting().Sum(batch => batch.Content.Bills.Units) + Gathered.Sum(outbox.Shard, count => count.Units));
+        outbox.Waiting().Sum(batch => batch.Content.Units) + Gathered.Sum(outbox.Shard, count => count.Units));
 
     private static IEnumerable<Batch<Bills>> NotYetReported(Batch<Packed>[] batches) =>
-        batches.Where(batch => batch.Content.ClaimReport()).Select(batch => new Batch<Bills>(batch.Shard, batch.Number, batch.Content.Bills));
+        batches.Where(batch => batch.Content.ClaimReport()).Select(batch => new Batch<Bills>(batch.Shard, batch.Number, batch.Content.Bills.Expand()));
 
     internal readonly record struct Subject(Account Account, DateOnly Day, string Route, QuotaReservation? Reservation, long GrantsEndedBy);
 
@@ -239,7 +239,9 @@ internal sealed class BillRecorder : Recorder<BillRecorder.Subject, BillRecorder
     {
         private bool _isReported;
 
-        public Bills Bills => bills;
+        public CompactBills Bills { get; } = new(bills);
+
+        public long Units { get; } = bills.Units;
 
         /// <summary>Each entry's reservation, until they have been told that their units are written.</summary>
         public QuotaReservation?[] Untold { get; set; } = [];
