@@ -8,7 +8,7 @@ internal sealed class Peers(Rig rig)
     public async Task<Contender> StockYarpAsync(bool hasTls = false)
     {
         var port = rig.FreePort();
-        string[] command = [rig.YarpProgram, "--urls", Rig.Url(port, hasTls), "--contentRoot", rig.InFolder("")];
+        string[] command = [rig.YarpProgram, "--urls", Rig.Url(port, hasTls), "--contentRoot", rig.WatchedFolder];
         var settings = hasTls ? rig.OneRoute.Concat(rig.KestrelCertificate) : rig.OneRoute;
         return new Contender(await rig.StartAsync(Rig.ProxyCore, port, command, settings), port);
     }
@@ -17,7 +17,7 @@ internal sealed class Peers(Rig rig)
     {
         var redis = await RedisWithAsync(keys);
         var port = rig.FreePort();
-        string[] command = [rig.HomeMadeProgram, "--urls", Rig.Url(port), "--contentRoot", rig.InFolder("")];
+        string[] command = [rig.HomeMadeProgram, "--urls", Rig.Url(port), "--contentRoot", rig.WatchedFolder];
         var settings = new Dictionary<string, string>(rig.OneRoute) { ["ConnectionStrings:Redis"] = $"127.0.0.1:{redis.Port}" };
         return new Contender(await rig.StartAsync(Rig.ProxyCore, port, command, settings), port, redis) { WaitsOnRedis = true };
     }

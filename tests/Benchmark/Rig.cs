@@ -26,8 +26,14 @@ internal sealed class Rig(string programs) : IDisposable
 
     public string HomeMadeProgram => Path.Combine(programs, "HomeMadeYarp", "HomeMadeYarp");
 
+    /// <summary>
+    /// ASP.NET Core watches its content root and its certificate's folder. A log that grew there would wake a proxy for each
+    /// line, also in another's turn.
+    /// </summary>
+    public string WatchedFolder => field ??= _folder.CreateSubdirectory("watched").FullName;
+
     /// <summary>A self-signed certificate and its key.</summary>
-    public string CertificateFile => field ??= Save("certificate.pem", NewCertificate());
+    public string CertificateFile => field ??= Save(Path.Combine(WatchedFolder, "certificate.pem"), NewCertificate());
 
     public Dictionary<string, string> OneRoute => new()
     {
