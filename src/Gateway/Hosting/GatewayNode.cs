@@ -17,7 +17,8 @@ namespace Gateway.Hosting;
 internal sealed partial class GatewayNode : IAsyncDisposable
 {
     // After the drain. Kestrel takes up to 2 s to close what is open, and then comes the last flush.
-    private static readonly TimeSpan LastWritesWithin = Flusher.LastFlushWithin + TimeSpan.FromSeconds(2);
+    public static readonly TimeSpan LastWritesWithin = Flusher.LastFlushWithin + TimeSpan.FromSeconds(2);
+
     private static readonly TimeSpan UnbilledRowsWithin = TimeSpan.FromSeconds(10);
 
     private readonly Meter _meter = new(RequestTelemetry.Name);

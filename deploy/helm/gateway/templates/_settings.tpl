@@ -20,17 +20,21 @@
 {{- end -}}
 {{- end }}
 
-{{/* Takes the context, a duration's path and its default in seconds. Gives the default also for a form that is not 90s or 2m. */}}
+{{/* Takes the context, a duration's path and its default in seconds. Gives whole seconds, rounded up. */}}
 {{- define "gateway.secondsOf" -}}
 {{- $line := include "gateway.settingsUnder" (list (index . 0) (list (index . 1))) -}}
-{{- $duration := regexFind `"\d+ ?[sm]"` $line -}}
-{{- if not $duration -}}
-  {{- index . 2 -}}
-{{- else if contains "m" $duration -}}
-  {{- regexFind `\d+` $duration | atoi | mul 60 -}}
-{{- else -}}
-  {{- regexFind `\d+` $duration -}}
+{{- $duration := regexFind `".+"` $line | lower | replace "millisecond" "ms" -}}
+{{- $secondsIn := dict "ms" 0.001 "s" 1 "m" 60 "h" 3600 "d" 86400 -}}
+{{- $seconds := empty $duration | ternary (index . 2) 0 -}}
+{{- range $field := regexFindAll `[\d.]+` (regexFind `\d+:\d+:[\d.]+` $duration) -1 -}}
+  {{- $seconds = mulf $seconds 60 | addf $field -}}
 {{- end -}}
+{{- range $part := regexFindAll `[\d.]+ *[a-z]+` $duration -1 -}}
+  {{- $number := regexFind `[\d.]+` $part -}}
+  {{- $unit := regexFind `ms|[smhd]` $part -}}
+  {{- $seconds = mulf $number (get $secondsIn $unit) | addf $seconds -}}
+{{- end -}}
+{{- ceil $seconds | int -}}
 {{- end }}
 
 {{/* config, with the route files included. */}}

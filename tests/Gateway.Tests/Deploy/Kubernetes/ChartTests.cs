@@ -1,5 +1,7 @@
 using System.Text.RegularExpressions;
 using Gateway.Configuration;
+using Gateway.Hosting;
+using Gateway.Time;
 
 namespace Gateway.Tests.Deploy.Kubernetes;
 
@@ -26,7 +28,6 @@ public class ChartTests : Scene
     [InlineData("config.connectionstrings.redis=redis://:hunter2@a", "use secrets.redisUrl")]
     [InlineData("config.Kestrel:Endpoints.Proxy.Url=http://*:80", "use ports.proxy")]
     [InlineData("ingress.enabled=true", "has no hosts")]
-    [InlineData("config.Gateway.Shutdown.Drain=2m", "can take 129 s")]
     [InlineData("config.Gateway.Shutdown.Delay=15s", "can take 31 s")]
     [InlineData("service.nodePort=30080", "needs a service.type")]
     [InlineData("service.type=NodePort,service.loadBalancerSourceRanges={192.0.2.0/24}", "needs a service.type")]
@@ -38,6 +39,36 @@ public class ChartTests : Scene
 
         Assert.Contains(message, errors);
         Assert.DoesNotContain("hunter2", errors);
+    }
+
+    [Fact]
+    public async Task Grace_period_must_cover_the_gateways_whole_shutdown()
+    {
+        var longest = TimeSpan.FromMinutes(1) + new ShutdownSettings().Drain + GatewayNode.LastWritesWithin;
+        var values = "config.Gateway.Shutdown.Delay=1m,terminationGracePeriodSeconds=";
+
+        var refused = await RenderAsync($"{values}{longest.TotalSeconds - 1}", exitCode: 1);
+
+        Assert.Contains($"can take {longest.TotalSeconds} s", refused.Errors);
+        await RenderAsync($"{values}{longest.TotalSeconds}");
+    }
+
+    [Theory]
+    [InlineData("2m")]
+    [InlineData("1m30s")]
+    [InlineData("1h")]
+    [InlineData("1.5 Minutes")]
+    [InlineData("45500ms")]
+    [InlineData("40000 milliseconds")]
+    [InlineData("00:02:05")]
+    public async Task Chart_reads_a_duration_as_the_gateway_does(string text)
+    {
+        Assert.True(Duration.TryParse(text, out var drain));
+        var longest = new ShutdownSettings().Delay + drain + GatewayNode.LastWritesWithin;
+
+        var refused = await RenderAsync($"config.Gateway.Shutdown.Drain={text}", exitCode: 1);
+
+        Assert.Contains($"can take {Math.Ceiling(longest.TotalSeconds)} s", refused.Errors);
     }
 
     [Fact]
