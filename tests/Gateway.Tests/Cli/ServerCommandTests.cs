@@ -24,6 +24,16 @@ public class ServerCommandTests : Scene
     }
 
     [Fact]
+    public async Task Demo_is_ready_with_no_warm_up()
+    {
+        var port = Outside.FreePorts(3);
+        var demo = Own(Child.Gateway(Folder, Settings("Gateway:WarmUp=5m"), "demo", "--port", $"{port}"));
+        await Wait.UntilAsync(() => demo.Output.Contains("Access log", StringComparison.Ordinal) || demo.HasExited);
+
+        (await Http.GetAsync($"http://localhost:{port + 2}/readyz")).Expect(200);
+    }
+
+    [Fact]
     public async Task Demo_prints_a_curl_line_that_works_and_its_service_keeps_callers_apart()
     {
         var demo = Own(Child.Gateway(Folder, Settings("ConnectionStrings:Redis=127.0.0.1:1"), "demo"));

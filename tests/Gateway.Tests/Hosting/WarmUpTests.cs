@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using Gateway.Hosting.Warming;
 using Microsoft.AspNetCore.Builder;
 
 namespace Gateway.Tests.Hosting;
@@ -55,6 +56,16 @@ public class WarmUpTests : Scene
         Assert.DoesNotMatch("usage|traffic|limit|ledger|owner", await redis.RunAsync("KEYS", "*"));
         Assert.Empty(Directory.GetFileSystemEntries(temporary));
         Assert.False(hasSqlite, "Redis is for systems that cannot load SQLite, too.");
+    }
+
+    [Fact]
+    public void Burst_is_a_little_over_the_calls_after_which_the_runtime_compiles_a_method_again()
+    {
+        var runtime = JsonNode.Parse(File.ReadAllText(Path.Combine(AppContext.BaseDirectory, "gateway.runtimeconfig.json")))!;
+
+        var threshold = (int)runtime["runtimeOptions"]!["configProperties"]!["System.Runtime.TieredCompilation.CallCountThreshold"]!;
+
+        Assert.InRange(WarmUp.RequestsInBurst, threshold + 1, threshold * 5 / 4);
     }
 
     private static IEnumerable<string> FirstWordsOfEachLine(string log) =>

@@ -12,7 +12,8 @@ internal sealed partial class WarmUp(LiveSettings live, ILogger<WarmUp> log) : B
 {
     // A little over the CallCountThreshold of Runtime.props. One burst has the request path compiled for profiling, and the
     // next has it compiled for good.
-    private const int RequestsInBurst = 560;
+    public const int RequestsInBurst = 560;
+
     private const int LeastBursts = 3;
     private const int FewMethods = 40;
 
