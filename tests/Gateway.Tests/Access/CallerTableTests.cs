@@ -88,7 +88,7 @@ public class CallerTableTests : Scene
     {
         _sandbox = Own(await Backend.StartAsync());
         var users = Own(await TokenIssuer.StartAsync());
-        var partners = Own(await TokenIssuer.StartAsync());
+        var partners = Own(await TokenIssuer.StartSecondAsync());
         var gateway = await StartAsync(
         [
             $"Gateway:Enforcement={enforcement}", "Gateway:ForwardAuth:Proxy=envoy", "Gateway:Deny:Networks=203.0.113.0/24", "Gateway:Credentials:Headers=apikey",

@@ -14,7 +14,9 @@ internal sealed class Provider : IAsyncDisposable
 {
     private const string Secret = "the-clients-own-secret";
 
-    private readonly SigningCredentials _signer = new(new RsaSecurityKey(RSA.Create(2048)) { KeyId = "one" }, SecurityAlgorithms.RsaSha256);
+    private static readonly RSA Key = RSA.Create(2048);
+
+    private readonly SigningCredentials _signer = new(new RsaSecurityKey(Key) { KeyId = "one" }, SecurityAlgorithms.RsaSha256);
     private WebApplication _app = null!;
 
     public string Email { get; set; } = "ada@example.com";
@@ -37,7 +39,7 @@ internal sealed class Provider : IAsyncDisposable
         var provider = new Provider();
         provider._app = await Backend.ServeAsync(app => app.UseAuthentication(), builder => builder.Services.AddOpenIddict().AddServer(provider.Configure));
 
-        // It sets itself up and makes its RSA key when it is first asked. On a busy machine that can outlast the gateway's 10 s.
+        // It sets itself up when it is first asked, and the first provider makes the RSA key then. On a busy machine that can outlast the gateway's 10 s.
         var discovery = (await Http.GetAsync($"{provider.Url}/.well-known/openid-configuration")).Expect(200).Json;
         (await Http.GetAsync((string)discovery["jwks_uri"]!)).Expect(200);
         return provider;

@@ -12,6 +12,10 @@ namespace Gateway.Tests.Support;
 /// <summary>A provider on loopback that signs whatever a test asks for, which no real one would.</summary>
 internal sealed class TokenIssuer : IAsyncDisposable
 {
+    // Making an RSA key takes more CPU than most tests do.
+    private static readonly RSA UsualKey = RSA.Create(2048);
+    private static readonly RSA SecondKey = RSA.Create(2048);
+
     private readonly List<(string Id, RSA Key)> _published = [];
     private WebApplication _app = null!;
     private int _fetches;
@@ -30,13 +34,11 @@ internal sealed class TokenIssuer : IAsyncDisposable
 
     public string KeyId => _published[^1].Id;
 
-    public static async Task<TokenIssuer> StartAsync(X509Certificate2? certificate = null)
-    {
-        var issuer = new TokenIssuer();
-        issuer.Rotate();
-        issuer._app = await Backend.ServeAsync(app => app.Run(issuer.AnswerAsync), listen: certificate is null ? null : listen => listen.UseHttps(certificate));
-        return issuer;
-    }
+    /// <summary>All that are started this way sign with the same key.</summary>
+    public static Task<TokenIssuer> StartAsync(X509Certificate2? certificate = null) => StartAsync(UsualKey, certificate);
+
+    /// <summary>For a test's second issuer, whose key must differ from the first's.</summary>
+    public static Task<TokenIssuer> StartSecondAsync() => StartAsync(SecondKey, certificate: null);
 
     public static string Encode(string json) => Base64Url.EncodeToString(Encoding.UTF8.GetBytes(json));
 
@@ -44,14 +46,7 @@ internal sealed class TokenIssuer : IAsyncDisposable
         [.. new[] { $"Authority={Url}", "Audience=api" }.Concat(more).Select(setting => $"Gateway:Jwt:{name}:{setting}")];
 
     /// <summary>Signs with a new key from now on.</summary>
-    public void Rotate(bool withdrawsOld = false)
-    {
-        lock (_published)
-        {
-            _published.RemoveAll(_ => withdrawsOld);
-            _published.Add(($"{Guid.NewGuid():N}", RSA.Create(2048)));
-        }
-    }
+    public void Rotate(bool withdrawsOld = false) => Publish(RSA.Create(2048), withdrawsOld);
 
     /// <param name="changes">JSON of claims to add or replace. Null takes one out.</param>
     public string Claims(string changes = "{}")
@@ -81,10 +76,27 @@ internal sealed class TokenIssuer : IAsyncDisposable
 
     public ValueTask DisposeAsync() => _app.DisposeAsync();
 
+    private static async Task<TokenIssuer> StartAsync(RSA key, X509Certificate2? certificate)
+    {
+        var issuer = new TokenIssuer();
+        issuer.Publish(key, withdrawsOld: false);
+        issuer._app = await Backend.ServeAsync(app => app.Run(issuer.AnswerAsync), listen: certificate is null ? null : listen => listen.UseHttps(certificate));
+        return issuer;
+    }
+
     private static JsonObject Describe((string Id, RSA Key) published)
     {
         var key = published.Key.ExportParameters(includePrivateParameters: false);
         return new() { ["kty"] = "RSA", ["kid"] = published.Id, ["n"] = Base64Url.EncodeToString(key.Modulus), ["e"] = Base64Url.EncodeToString(key.Exponent) };
+    }
+
+    private void Publish(RSA key, bool withdrawsOld)
+    {
+        lock (_published)
+        {
+            _published.RemoveAll(_ => withdrawsOld);
+            _published.Add(($"{Guid.NewGuid():N}", key));
+        }
     }
 
     private Task AnswerAsync(HttpContext context)

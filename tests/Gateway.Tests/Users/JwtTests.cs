@@ -84,7 +84,7 @@ public class JwtTests : Scene
     [InlineData("over 16 KB")]
     public async Task Forged_token_is_refused_also_under_Optional(string forgery)
     {
-        var attacker = Own(await TokenIssuer.StartAsync());
+        var attacker = Own(await TokenIssuer.StartSecondAsync());
         var gateway = await StartAsync(["Gateway:Enforcement=Optional", .. _issuer.Settings()]);
         (await gateway.GetAsync("/x", _issuer.Bearer())).Expect(200);
 
@@ -109,8 +109,9 @@ public class JwtTests : Scene
     [Fact]
     public async Task Another_issuers_token_is_refused_whoever_it_names()
     {
-        var partner = Own(await TokenIssuer.StartAsync());
+        var partner = Own(await TokenIssuer.StartSecondAsync());
         var stranger = Own(await TokenIssuer.StartAsync());
+        stranger.Rotate(withdrawsOld: true);
         var gateway = await StartAsync([.. _issuer.Settings(), .. partner.Settings("partners")]);
 
         (await gateway.GetAsync("/x", stranger.Bearer())).Expect(401);
@@ -123,7 +124,7 @@ public class JwtTests : Scene
     [InlineData(true)]
     public async Task Token_that_was_just_accepted_is_refused_on_a_route_for_another_issuer(bool sharesProvider)
     {
-        var other = sharesProvider ? _issuer : Own(await TokenIssuer.StartAsync());
+        var other = sharesProvider ? _issuer : Own(await TokenIssuer.StartSecondAsync());
         var gateway = await StartAsync([.. _issuer.Settings(), .. other.Settings("staff", "Audience=admin"), .. Route("staff", "/staff/{**rest}", "Metadata:Accept=staff")]);
         var user = _issuer.Bearer();
 

@@ -17,7 +17,7 @@ public class UserTermsTests(SharedRedis redis) : Scene
     [Fact]
     public async Task Limit_counts_for_each_issuer_and_subject_whatever_the_token()
     {
-        var partner = Own(await TokenIssuer.StartAsync());
+        var partner = Own(await TokenIssuer.StartSecondAsync());
         var gateway = await StartAsync(["Gateway:RateLimits:Plans:web:PerKey=2/1m", .. _issuer.Settings("users", "Plan=web"), .. partner.Settings("partners", "Plan=web")]);
         var tokens = 0;
 
