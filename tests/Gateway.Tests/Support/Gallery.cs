@@ -1,3 +1,4 @@
+using Deque.AxeCore.Commons;
 using Deque.AxeCore.Playwright;
 using Microsoft.Playwright;
 
@@ -10,6 +11,9 @@ internal static class Gallery
     private const int Phone = 375;
 
     private static readonly string? Folder = Environment.GetEnvironmentVariable("GATEWAY_TEST_SCREENSHOTS");
+
+    // Every rule still runs. Describing each element that passes would take longer than the checks do.
+    private static readonly AxeRunOptions OnlyViolations = new() { ResultTypes = [ResultType.Violations] };
 
     /// <param name="withAxe">False where the page's markup has been through axe already, which is slow.</param>
     public static async Task CheckAsync(IPage page, string name, bool withAxe = true)
@@ -35,7 +39,7 @@ internal static class Gallery
         Assert.Equal((name, width), (name, await page.EvaluateAsync<int>("document.documentElement.scrollWidth")));
         if (withAxe)
         {
-            var faults = (await page.RunAxe()).Violations.Where(fault => fault.Impact is "serious" or "critical");
+            var faults = (await page.RunAxe(OnlyViolations)).Violations.Where(fault => fault.Impact is "serious" or "critical");
             Assert.Equal("", string.Join('\n', faults.Select(fault => $"{name}: {fault.Id} at {fault.Nodes[0].Html}")));
         }
     }
