@@ -1,6 +1,6 @@
 namespace Gateway.Tests.Billing;
 
-[Collection<Alone>]
+[Collection<TrafficLane>]
 public class FailoverTests : Scene
 {
     [Fact]

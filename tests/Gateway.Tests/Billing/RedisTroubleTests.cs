@@ -7,7 +7,7 @@ using Microsoft.Extensions.DependencyInjection;
 namespace Gateway.Tests.Billing;
 
 /// <summary>Bills and quotas while Redis, or a node on it, is in trouble.</summary>
-[Collection<Alone>]
+[Collection<LightLane>]
 public class RedisTroubleTests : Scene
 {
     private const string Quota = "Gateway:RateLimits:Plans:default:Quota";

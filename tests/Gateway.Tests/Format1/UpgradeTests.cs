@@ -5,7 +5,7 @@ using Microsoft.AspNetCore.Builder;
 namespace Gateway.Tests.Format1;
 
 /// <summary>Stores that the first release itself has filled.</summary>
-[Collection<Alone>]
+[Collection<TrafficLane>]
 public class UpgradeTests(SharedRedis redis) : Scene
 {
     private string Data => Path.Combine(Folder, "data");

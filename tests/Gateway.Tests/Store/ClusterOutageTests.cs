@@ -3,7 +3,7 @@ using Gateway.Store.Redis;
 
 namespace Gateway.Tests.Store;
 
-[Collection<Alone>]
+[Collection<LightLane>]
 public class ClusterOutageTests : Scene
 {
     [Theory]

@@ -7,7 +7,7 @@ using Gateway.Tests.SignIn;
 
 namespace Gateway.Tests.Store;
 
-[Collection<Alone>]
+[Collection<TrafficLane>]
 public class HostedRedisTests : Scene
 {
     [Fact]

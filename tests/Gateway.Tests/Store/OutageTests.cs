@@ -3,7 +3,7 @@ using Gateway.Keys.Caching;
 
 namespace Gateway.Tests.Store;
 
-[Collection<Alone>]
+[Collection<LightLane>]
 public class OutageTests : Scene
 {
     [Theory]

@@ -4,7 +4,7 @@ using StackExchange.Redis;
 
 namespace Gateway.Tests.Store;
 
-[Collection<Alone>]
+[Collection<LightLane>]
 public class RedisAccessTests : Scene
 {
     [Theory]

@@ -4,7 +4,7 @@ using Gateway.Tests.Billing;
 
 namespace Gateway.Tests.Store;
 
-[Collection<Alone>]
+[Collection<LightLane>]
 public class SentinelTests : Scene
 {
     [Theory]

@@ -1,7 +1,7 @@
 namespace Gateway.Tests.Store;
 
 /// <summary>Stores that version 1.1 itself has filled, and its nodes beside today's.</summary>
-[Collection<Alone>]
+[Collection<TrafficLane>]
 public class UpgradeFrom11Tests(SharedRedis redis) : Scene
 {
     private const string Quota = "Gateway:RateLimits:Plans:default:Quota";
