@@ -12,7 +12,7 @@ internal static class Gallery
 
     private static readonly string? Folder = Environment.GetEnvironmentVariable("GATEWAY_TEST_SCREENSHOTS");
 
-    // Every rule still runs. Describing each element that passes would take longer than the checks do.
+    // Every rule runs, but the elements that pass are not described.
     private static readonly AxeRunOptions OnlyViolations = new() { ResultTypes = [ResultType.Violations] };
 
     /// <param name="withAxe">False where the page's markup has been through axe already, which is slow.</param>
