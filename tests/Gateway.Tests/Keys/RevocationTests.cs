@@ -62,6 +62,9 @@ public class RevocationTests(SharedRedis redis) : Scene
         var gateway = await StartAsync(server.Setting, "Gateway:Keys:CacheSize=100");
         var (cache, key) = (gateway.Node.Get<KeyCache>(), await gateway.CreateAsync());
         await gateway.Node.Get<IChangeFeed>().WaitForNodesAsync(2);
+
+        // Writing the operator key's use also reads a value, which would count as a lookup.
+        await gateway.FlushAsync();
         async Task<int> Lookups(Func<int, string> name, int count)
         {
             await server.RunAsync("CONFIG", "RESETSTAT");

@@ -56,6 +56,12 @@ internal sealed class StoreCache<T>(int capacity, Func<List<string>, Task<T?[]>>
         TaskCompletionSource<Lookup<T>>? waiter;
         lock (_lock)
         {
+            // A lookup can have ended since the miss.
+            if (_known.TryGet(name, out var justLoaded))
+            {
+                return new(new Lookup<T>(true, justLoaded));
+            }
+
             if (_unknown.Contains(name))
             {
                 return new(Lookup<T>.NotFound);
